@@ -1,0 +1,1 @@
+"""The state of the gas in a given radiation field."""

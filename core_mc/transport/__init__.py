@@ -1,0 +1,1 @@
+"""The walk of energy packets through a given atmosphere."""

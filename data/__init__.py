@@ -1,0 +1,1 @@
+"""The tables that ship with xiphot. README.md gives the source of each."""

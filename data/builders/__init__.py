@@ -1,0 +1,1 @@
+"""Programs that remake the shipped tables from their pinned sources."""

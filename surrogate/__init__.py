@@ -1,0 +1,1 @@
+"""The emulator of the Monte Carlo code, its training and its measured error."""

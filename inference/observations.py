@@ -1,0 +1,147 @@
+"""What was observed: spectra, magnitudes and velocities, and the supernova that they belong to.
+
+The readers in `inference.readers` make these records, and convert units once, on entry.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from core_mc.spectrum.passbands import Passband
+
+Frame = Literal["observer", "rest"]
+FluxKind = Literal["calibrated", "relative", "flattened"]
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One spectrum, in which every pixel is finite; zero and negative fluxes may remain.
+
+    wavelength: vacuum Å, strictly increasing, in `frame`.
+    flux: f_λ. In erg/s/cm²/Å if `flux_kind` is "calibrated", on any scale if "relative".
+        If "flattened" it is f_λ divided by a smooth continuum, and so lies about 1.
+    error: one sigma, positive, on the scale of `flux`; None if the source has none.
+    resolution: resolving power λ/FWHM of the instrument.
+    masks: wavelength ranges to leave out of a fit, in vacuum Å in `frame`.
+    medium: how the source gave its wavelengths, before they were put in vacuum.
+    notes: what the reader assumed or changed, a sentence each.
+    """
+
+    wavelength: np.ndarray
+    flux: np.ndarray
+    error: np.ndarray | None = None
+    frame: Frame = "observer"
+    flux_kind: FluxKind = "relative"
+    mjd: float | None = None
+    resolution: float | None = None
+    masks: tuple[Interval, ...] = ()
+    name: str = "spectrum"
+    medium: Literal["air", "vacuum"] = "vacuum"
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Photometry:
+    """Magnitudes as observed, one row a measurement, in order of time.
+
+    mag: in the system of `passbands[band]`, and not corrected for dust.
+    mag_err: one sigma; NaN where the source gives none.
+    upper_limit: True where nothing was detected, and `mag` is the limit.
+    warnings: what was skipped, such as rows in unknown bands.
+    """
+
+    mjd: np.ndarray
+    band: np.ndarray
+    mag: np.ndarray
+    mag_err: np.ndarray
+    upper_limit: np.ndarray
+    passbands: dict[str, Passband]
+    name: str = "photometry"
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        """The bands that have a detection, from blue to red."""
+        detected = {str(band) for band in self.band[~self.upper_limit]}
+        return tuple(sorted(detected, key=lambda band: self.passbands[band].pivot))
+
+    def light_curve(self, band: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return mjd, mag and mag_err of the detections in one band."""
+        rows = (self.band == band) & ~self.upper_limit
+        return self.mjd[rows], self.mag[rows], self.mag_err[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Velocities:
+    """Photospheric velocities in km/s, in order of time; `error` is NaN where none is given."""
+
+    mjd: np.ndarray
+    velocity: np.ndarray
+    error: np.ndarray
+    name: str = "velocities"
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reddening:
+    """The total E(B-V) with its Gaussian error (0 fixes it), and the part that is Galactic.
+
+    `r_v` is the host's ratio of total to selective extinction; the Milky Way's is 3.1.
+    """
+
+    ebv: float = 0.0
+    error: float = 0.0
+    milky_way: float = 0.0
+    r_v: float = 3.1
+
+
+@dataclass(frozen=True)
+class Explosion:
+    """What is known of the explosion date: bounds, a Gaussian (`mjd`, `error`), or both.
+
+    An `mjd` with an `error` of 0 fixes the date.
+    """
+
+    earliest_mjd: float | None = None
+    latest_mjd: float | None = None
+    mjd: float | None = None
+    error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior on one parameter: bounds, a Gaussian (`mean`, `sigma`), or both."""
+
+    low: float | None = None
+    high: float | None = None
+    mean: float | None = None
+    sigma: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Supernova:
+    """A supernova file with everything that it names.
+
+    redshift: heliocentric, the one that shifts the spectra.
+    spectra: in order of time, each with its `mjd`, and with the file's masks among its own.
+    reddening: None if the file says nothing of dust.
+    passbands: the user's own curves, which `photometry.passbands` also holds where used.
+    priors: by the name of one of the five parameters, in its units.
+    """
+
+    name: str
+    redshift: float
+    spectra: tuple[Spectrum, ...] = ()
+    photometry: Photometry | None = None
+    velocities: Velocities | None = None
+    reddening: Reddening | None = None
+    explosion: Explosion = Explosion()
+    passbands: dict[str, Passband] = field(default_factory=dict)
+    priors: dict[str, Prior] = field(default_factory=dict)
+    path: Path | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,249 @@
+"""What a fit returns: all that a table, a plot or a report needs, in NumPy alone."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+RESULT_FORMAT = 1
+
+UNITS = {
+    "t_inner": "K",
+    "density": "g/cm3",
+    "density_index": "",
+    "velocity": "km/s",
+    "metallicity": "",
+    "ebv": "mag",
+    "t_eff": "K",
+    "v_ph": "km/s",
+    "rho_ph": "g/cm3",
+    "age_days": "d",
+    "misfit": "",
+    "t_color": "K",
+    "xi": "",
+    "theta": "km/Mpc",
+    "theta_over_v": "d/Mpc",
+    "distance_mpc": "Mpc",
+    "explosion_mjd": "d",
+}
+
+
+class Interval(NamedTuple):
+    """The median, and the 16th and 84th percentiles."""
+
+    median: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, samples: np.ndarray) -> "Interval":
+        return cls(*(float(value) for value in np.percentile(samples, [50, 16, 84])))
+
+    @property
+    def error(self) -> float:
+        """Half the width."""
+        return (self.high - self.low) / 2
+
+    def to_dict(self) -> dict[str, float]:
+        return self._asdict()
+
+
+class Caution(NamedTuple):
+    """A warning: a `code` for programs, and a `message` that names the cause."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How the chain ended. `steps` counts each walker's steps after `burn_in`."""
+
+    converged: bool
+    stopped_by: str  # "autocorrelation" or "cap"
+    message: str
+    walkers: int
+    steps: int
+    burn_in: int
+    max_steps: int
+    autocorrelation_time: float  # the longest of any parameter, in steps
+    effective_samples: float
+    acceptance: float
+    seed: int
+    chain_file: str | None = None
+
+
+@dataclass(frozen=True)
+class SpectrumComparison:
+    """Data and best model in the bins of the fit, in the data's own flux unit.
+
+    `wavelength` is in the rest frame (Å, vacuum). `model` is reddened and multiplied by the
+    fitted `calibration`, so it lies on `flux`. `used` is false in masked bins, and `masks`
+    holds the rest-frame ranges (low, high, reason). `model_error` is the size of misfit and
+    emulator error that the likelihood allowed for.
+    """
+
+    flux_kind: str  # "calibrated", "relative" or "flattened"
+    wavelength: np.ndarray
+    flux: np.ndarray
+    error: np.ndarray
+    model: np.ndarray
+    model_error: np.ndarray
+    calibration: np.ndarray
+    used: np.ndarray
+    masks: tuple[tuple[float, float, str], ...]
+    errors_estimated: bool
+
+    @property
+    def residual(self) -> np.ndarray:
+        """Data / model - 1."""
+        return self.flux / self.model - 1
+
+
+class BandComparison(NamedTuple):
+    """One magnitude interpolated to an epoch, beside the best model's."""
+
+    band: str
+    wavelength: float  # Å, in the observer's frame
+    mag: float
+    error: float
+    model: float
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The Monte Carlo code run at the best fit.
+
+    `model` is its spectrum, treated like `SpectrumComparison.model`. The errors are
+    emulator / Monte Carlo - 1: `spectrum_error` is the mean absolute value over 3500-9500 Å,
+    of which the Monte Carlo `noise` explains a part, and `errors` holds the signed ones of
+    t_eff, v_ph, rho_ph and the optical luminosity.
+    """
+
+    parameters: dict[str, float]
+    converged: bool
+    model: np.ndarray
+    spectrum_error: float
+    noise: float
+    errors: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "model"}
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """One date of a fit.
+
+    `samples` holds posterior draws, keyed as in UNITS. A spectral fit has the five parameters,
+    t_eff, v_ph, rho_ph, age_days and misfit (the amplitude of the correlated misfit term).
+    Classical EPM has t_color, xi, v_ph and age_days, and no `spectrum`. Both methods of
+    distance add theta = R/D, theta_over_v and distance_mpc as this epoch alone gives them,
+    at the joint explosion date and reddening; D is the luminosity distance, so the points
+    scatter about (mjd - explosion_mjd) / ((1 + z) D).
+    """
+
+    label: str
+    mjd: float | None
+    samples: dict[str, np.ndarray]
+    best: dict[str, float] = field(default_factory=dict)  # the five parameters that are drawn
+    spectrum: SpectrumComparison | None = None
+    photometry: tuple[BandComparison, ...] = ()
+    misfit: dict[str, float] = field(default_factory=dict)  # rms, length_km_s, explained, ...
+    verification: Verification | None = None
+
+    @property
+    def parameters(self) -> dict[str, Interval]:
+        return {name: Interval.of(values) for name, values in self.samples.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "label": self.label,
+            "mjd": self.mjd,
+            "parameters": {name: value.to_dict() for name, value in self.parameters.items()},
+            "best": self.best,
+            "misfit": self.misfit,
+            "photometry": [band._asdict() for band in self.photometry],
+            "verification": self.verification.to_dict() if self.verification else None,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What the fit of a spectrum and a distance have in common."""
+
+    name: str
+    redshift: float
+    epochs: tuple[Epoch, ...]
+    samples: dict[str, np.ndarray]  # a fixed parameter is constant
+    diagnostics: Diagnostics
+    cautions: tuple[Caution, ...]
+    settings: dict[str, Any]
+
+    @property
+    def parameters(self) -> dict[str, Interval]:
+        return {name: Interval.of(values) for name, values in self.samples.items()}
+
+    @property
+    def converged(self) -> bool:
+        return self.diagnostics.converged
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caution.message for caution in self.cautions]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": RESULT_FORMAT,
+            "name": self.name,
+            "redshift": self.redshift,
+            "parameters": {name: value.to_dict() for name, value in self.parameters.items()},
+            "converged": self.converged,
+            "warnings": self.warnings,
+            "warning_codes": [caution.code for caution in self.cautions],
+            "diagnostics": asdict(self.diagnostics),
+            "settings": self.settings,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitResult(Result):
+    """The posterior of one spectrum. `samples` is its one epoch's, with ebv."""
+
+    @property
+    def epoch(self) -> Epoch:
+        return self.epochs[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        epoch = self.epoch.to_dict()
+        return super().to_dict() | {key: epoch[key] for key in ("best", "misfit", "verification")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DistanceResult(Result):
+    """A luminosity distance and an explosion date.
+
+    `samples` holds what the epochs share: distance_mpc, explosion_mjd, ebv and, in tailored
+    EPM, metallicity. The terms of `error_budget` are in Mpc, and add in quadrature to the
+    distance's error.
+    """
+
+    method: str  # "tailored" or "classical"
+    error_budget: dict[str, float]
+
+    @property
+    def distance_mpc(self) -> Interval:
+        return Interval.of(self.samples["distance_mpc"])
+
+    @property
+    def explosion_mjd(self) -> Interval:
+        return Interval.of(self.samples["explosion_mjd"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {
+            "method": self.method,
+            "distance_mpc": self.distance_mpc.to_dict(),
+            "explosion_mjd": self.explosion_mjd.to_dict(),
+            "error_budget_mpc": self.error_budget,
+            "epochs": [epoch.to_dict() for epoch in self.epochs],
+        }

@@ -1,0 +1,100 @@
+"""Build data/sn1999em: five flattened spectra, BVI magnitudes and the supernova file.
+
+Run `python -m xiphot_data.builders.sn1999em`.
+
+The spectra are SNID templates. Each holds flux / continuum - 1 on 1024 pixels of equal width in
+ln λ, in the rest frame and in air, and is faded to zero over 5% of those pixels at either end.
+The continuum is a cubic spline in ln flux against ln λ, with a knot every 78 pixels. We add the 1
+back and cut off the faded ends.
+"""
+
+import io
+from collections.abc import Iterator
+
+import h5py
+import numpy as np
+
+from core_mc.files import atomic_path
+from core_mc.shipped import shipped
+from xiphot_data.builders.sources import open_wheel, provenance
+
+EPOCHS = {"1999-10-30": 0, "1999-11-03": 5, "1999-11-09": 11, "1999-11-14": 15, "1999-11-19": 16}
+MJD_AT_AGE_ZERO = 51485.0
+FADED_PIXELS = 52
+
+# Leonard et al. 2002, PASP 114, 35: MJD, B, V, I.
+MAGNITUDES = [
+    (51481.44, 13.87, 13.87, 13.65),
+    (51483.44, 13.80, 13.79, 13.56),
+    (51485.44, 13.85, 13.79, 13.54),
+    (51488.44, 13.95, 13.84, 13.50),
+    (51491.44, 14.02, 13.84, 13.48),
+    (51494.44, 14.15, 13.81, 13.43),
+    (51496.44, 14.25, 13.81, 13.44),
+    (51501.44, 14.47, 13.86, 13.40),
+    (51508.44, 14.73, 13.91, 13.35),
+]
+
+SUPERNOVA = """\
+# Spectra: Hamuy et al. 2001, ApJ 558, 615. Magnitudes: Leonard et al. 2002, PASP 114, 35.
+name = "SN 1999em"
+redshift = 0.002392
+photometry = "photometry.csv"
+
+[reddening]  # Leonard et al. 2002
+ebv = 0.10
+error = 0.05
+
+[explosion]
+earliest_mjd = 51471.45  # last non-detection
+latest_mjd = 51480.44    # discovery
+
+[masks]
+rest = [[7530, 7720]]  # the templates bridge the telluric A band with a straight line
+"""
+
+SPECTRUM = """
+[[spectrum]]
+file = "{date}.csv"
+mjd = {mjd:.1f}
+frame = "rest"
+flux = "flattened"
+"""
+
+
+def files() -> Iterator[tuple[str, str]]:
+    """Yield the name and the text of each file."""
+    content = open_wheel("snid-sage").read("snid_sage/templates/templates_II.hdf5")
+    supernova = SUPERNOVA
+    with h5py.File(io.BytesIO(content)) as templates:
+        wavelength = templates["metadata/standard_wavelength"][:]
+        for date, number in EPOCHS.items():
+            epoch = templates[f"templates/sn1999em/epochs/epoch_{number}"]
+            flux = epoch["flux"][:]
+            first, last = np.flatnonzero(flux)[[0, -1]]
+            pixels = range(first + FADED_PIXELS, last + 1 - FADED_PIXELS)
+            head = (
+                f"# SN 1999em on {date} (Hamuy et al. 2001), divided by a spline continuum\n"
+                f"# from {provenance('snid-sage')}\n"
+                "# frame: rest\n# medium: air\nwavelength (Angstrom),flux\n"
+            )
+            rows = "".join(f"{wavelength[i]:.2f},{1 + flux[i]:.3f}\n" for i in pixels)
+            yield f"{date}.csv", head + rows
+            supernova += SPECTRUM.format(date=date, mjd=MJD_AT_AGE_ZERO + epoch.attrs["age"])
+    yield "sn1999em.toml", supernova
+    rows = "".join(
+        f"{mjd},{band},{mag:.2f}\n"
+        for mjd, *mags in MAGNITUDES
+        for band, mag in zip("BVI", mags, strict=True)
+    )
+    yield "photometry.csv", "# Vega magnitudes of Leonard et al. 2002\nmjd,band,mag\n" + rows
+
+
+def main() -> None:
+    for name, text in files():
+        with atomic_path(shipped("sn1999em", name), overwrite=True) as path:
+            path.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

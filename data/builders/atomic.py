@@ -17,7 +17,7 @@ from core_mc.atomic.table import FORMAT_VERSION
 from core_mc.constants import C_LIGHT, EV, H_PLANCK
 from core_mc.files import atomic_path
 from core_mc.shipped import shipped
-from xiphot_data.builders.levels import Level, ground_level, parse_levels
+from xiphot_data.builders.levels import ground_level, parse_levels
 from xiphot_data.builders.lines import (
     WAVENUMBER_PER_EV,
     Rows,

@@ -18,7 +18,8 @@ def ion(z, charge):
 
 def strongest_line(z, charge, vacuum, reach=0.3):
     near = (LEVEL_ION[TABLE.line_lower] == ion(z, charge)) & (abs(WAVELENGTH - vacuum) < reach)
-    return np.flatnonzero(near)[TABLE.line_gf[near].argmax()]
+    boltzmann = np.exp(-TABLE.level_energy[TABLE.line_lower[near]] / EV)
+    return np.flatnonzero(near)[(TABLE.line_gf[near] * boltzmann).argmax()]
 
 
 def metastable_at(z, charge, ev):

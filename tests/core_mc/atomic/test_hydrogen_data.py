@@ -62,7 +62,7 @@ def test_collision_strengths_fit_przybilla_and_butler(shared):
     lower, upper, values = read(path)
     for factor, agrees in ((1, True), (1.3, False)):
         ours = hydrogen.collision_strengths(factor * temperatures(path))
-        assert (ours[:, lower - 1, upper.astype(int) - 1].T == approx(values, rel=0.035)) is agrees
+        assert (approx(values, rel=0.035) == ours[:, lower - 1, upper.astype(int) - 1].T) is agrees
 
 
 def test_collision_strengths_are_sane_at_any_temperature():

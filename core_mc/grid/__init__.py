@@ -1,0 +1,1 @@
+"""Grids of Monte Carlo models: their design, their files, and the Dask runner."""

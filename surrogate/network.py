@@ -1,0 +1,108 @@
+"""The networks of the ensemble, in Flax, and the loop that fits them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from flax import nnx
+
+from surrogate.optimiser import scale_by_soap
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """The size of an emulator and the length of its training."""
+
+    rank: int = 96
+    members: int = 4
+    width: int = 48
+    depth: int = 3
+    steps: int = 2000
+    learning_rate: float = 0.01
+    weight_decay: float = 0.01
+    scalar_weight: float = 0.15  # of an error in one scalar, against that rms in the spectrum
+    knee: float = 0.005  # a model's loss grows as its squared error below this, linearly above
+
+
+class Network(nnx.Module):
+    """A perceptron with SiLU activations, which make it smooth in its inputs."""
+
+    def __init__(self, sizes: list[int], rngs: nnx.Rngs) -> None:
+        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in pairwise(sizes)])
+
+    def __call__(self, x: jax.Array) -> jax.Array:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = nnx.silu(layer(x))
+        return last(x)
+
+
+class Trainer:
+    """Full-batch regression of `outputs` on `inputs`, compiled once for all members.
+
+    `importance` turns the error of each output into its share of a model's rms error.
+    """
+
+    def __init__(
+        self,
+        inputs: np.ndarray,
+        outputs: np.ndarray,
+        importance: np.ndarray,
+        hyper: Hyperparameters,
+    ) -> None:
+        self.sizes = [inputs.shape[1], *[hyper.width] * hyper.depth, outputs.shape[1]]
+        self.offset = outputs.mean(axis=0)
+        # Halfway to unit variance: weak components start small, yet are not out of reach.
+        spread = outputs.std(axis=0) * importance + 1e-9
+        self.unit = np.sqrt(spread * spread.max()) / importance
+        self._fit = _compile_fit(
+            nnx.graphdef(Network(self.sizes, nnx.Rngs(0))),
+            jnp.asarray(inputs, jnp.float32),
+            jnp.asarray((outputs - self.offset) / self.unit, jnp.float32),
+            jnp.asarray(self.unit * importance, jnp.float32),
+            hyper,
+        )
+
+    def fit(self, network: Network, weights: np.ndarray, steps: int, rate: float) -> None:
+        """Improve `network` in place; `weights` is 1 for the models to learn and 0 for the rest."""
+        state = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), nnx.state(network))
+        share = jnp.asarray(weights / weights.sum(), jnp.float32)
+        nnx.update(network, jax.block_until_ready(self._fit(state, share, steps, rate)))
+
+    def export(self, networks: list[Network]) -> tuple[tuple[np.ndarray, ...], ...]:
+        """Return the kernels and the biases, stacked by member, in the units of the outputs."""
+        layers = list(zip(*(network.layers for network in networks), strict=True))
+        kernels, biases = (
+            [np.array([getattr(member, part)[...] for member in layer], float) for layer in layers]
+            for part in ("kernel", "bias")
+        )
+        kernels[-1] = kernels[-1] * self.unit
+        biases[-1] = biases[-1] * self.unit + self.offset
+        return tuple(kernels), tuple(biases)
+
+
+def _compile_fit(
+    graph: Any, x: jax.Array, y: jax.Array, importance: jax.Array, hyper: Hyperparameters
+) -> Callable[..., Any]:
+    optimiser = optax.chain(scale_by_soap(), optax.add_decayed_weights(hyper.weight_decay))
+
+    def loss(state: Any, share: jax.Array) -> jax.Array:
+        squared = jnp.sum(((nnx.merge(graph, state)(x) - y) * importance) ** 2, axis=1)
+        return share @ jnp.sqrt(squared + hyper.knee**2)
+
+    @jax.jit
+    def fit(state: Any, share: jax.Array, steps: int, rate: float) -> Any:
+        def step(i: Any, carry: tuple[Any, Any]) -> tuple[Any, Any]:
+            state, moments = carry
+            updates, moments = optimiser.update(jax.grad(loss)(state, share), moments, state)
+            length = rate * jnp.minimum((i + 1) / 50, 1) * (1 - i / steps)
+            return optax.apply_updates(state, optax.tree.scale(-length, updates)), moments
+
+        return jax.lax.fori_loop(0, steps, step, (state, optimiser.init(state)))[0]
+
+    return fit

@@ -1,0 +1,114 @@
+"""From a grid to an emulator with a calibrated error."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+
+import numpy as np
+from flax import nnx
+
+from core_mc.errors import InputError
+from core_mc.grid.table import Grid
+from core_mc.version import CODE_VERSION
+from surrogate.basis import Targets, find_basis, targets
+from surrogate.calibration import calibrate
+from surrogate.emulator import SCALARS, Emulator, ErrorModel, features
+from surrogate.evaluation import accuracy, evaluate, residuals
+from surrogate.network import Hyperparameters, Network, Trainer
+
+FEWEST_MODELS = 12
+VALIDATION_SHARE = 0.125
+
+
+def split(grid: Grid) -> tuple[Grid, Grid]:
+    """Return the training and the test models. A grid without the latter gives its last tenth."""
+    train, test = grid.train, grid.test
+    if len(train) < FEWEST_MODELS:
+        raise InputError(
+            f"The grid has {len(train)} good training models, and an emulator needs at least "
+            f"{FEWEST_MODELS}. Extend it with `xiphot grid --models`."
+        )
+    if len(test):
+        return train, test
+    held = max(2, len(train) // 10)
+    return train[:-held], train[-held:]
+
+
+def train_emulator(
+    grid: Grid,
+    *,
+    seed: int = 0,
+    hyper: Hyperparameters | None = None,
+    progress: Callable[[str, float, float | None], None] | None = None,
+) -> Emulator:
+    """Train an emulator. Its errors on the test models stand in `provenance["errors"]`.
+
+    The networks first learn all but an eighth of the training models, on which the error is
+    then calibrated, and finish on all of them. The test models are only ever scored.
+    """
+    hyper = hyper or Hyperparameters()
+    if seed < 0:
+        raise InputError(f"--seed is {seed}. Give a whole number from 0 up.")
+    if hyper.members < 2:
+        raise InputError(f"An ensemble of {hyper.members} has no spread. Give at least 2 members.")
+    report = progress or (lambda task, done, total: None)
+    models, test = split(grid)
+    # The last models of the design: those before them cover the cube evenly by themselves.
+    learnt = np.arange(len(models)) < len(models) - max(4, round(VALIDATION_SHARE * len(models)))
+    data = targets(models)
+    basis = find_basis(Targets(*(column[learnt] for column in data)), hyper.rank)
+    rank = len(basis.vectors)
+    trainer = Trainer(
+        features(models.parameters, grid.recipe.ranges),
+        np.hstack([basis.project(data.spectra), data.scalars]),
+        np.concatenate([np.ones(rank), hyper.scalar_weight * _scalar_importance()]),
+        hyper,
+    )
+    seeds = np.random.SeedSequence(seed).generate_state(hyper.members) >> 1
+    networks = [Network(trainer.sizes, nnx.Rngs(int(member))) for member in seeds]
+
+    def fit(task: str, weights: np.ndarray, steps: int, rate: float) -> Emulator:
+        for done, network in enumerate(networks):
+            report(task, done, len(networks))
+            trainer.fit(network, weights, steps, rate)
+        report(task, len(networks), len(networks))
+        kernels, biases = trainer.export(networks)
+        return Emulator(
+            ranges=grid.recipe.ranges,
+            kernels=kernels,
+            biases=biases,
+            mean=basis.mean,
+            basis=basis.vectors,
+            error=ErrorModel(*[np.ones(())] * 5),
+            physics_version=grid.recipe.physics_version,
+            settings=grid.recipe.settings,
+        )
+
+    draft = fit("Training networks", learnt, hyper.steps, hyper.learning_rate)
+    validation = models[~learnt]
+    misses = residuals(draft, validation)
+    spread = _spread(draft, validation)
+    error = calibrate(*misses, targets(validation), spread)
+
+    everything = np.ones(len(models))
+    emulator = fit("Finishing on all models", everything, hyper.steps // 4, hyper.learning_rate / 4)
+    emulator = replace(emulator, error=error)
+    provenance = {
+        "code_version": CODE_VERSION,
+        "seed": seed,
+        "hyperparameters": asdict(hyper),
+        "training_models": len(models),
+        "training_noise": grid.recipe.noise,
+        "validation": accuracy(*misses),
+        "errors": evaluate(emulator, test),
+    }
+    return replace(emulator, provenance=provenance)
+
+
+def _scalar_importance() -> np.ndarray:
+    """Count less the scalars that magnify noise: ρ_ph by n, T_JHK as its colours hardly vary."""
+    return np.array([{"rho_ph": 0.3, "t_color_JHK": 0.3}.get(name, 1.0) for name in SCALARS])
+
+
+def _spread(emulator: Emulator, models: Grid) -> np.ndarray:
+    coefficients = emulator.members(models.parameters)[..., : len(emulator.basis)]
+    return np.sqrt(coefficients.var(axis=0).sum(axis=-1))

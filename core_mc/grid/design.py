@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from core_mc.constants import C_KM_S
 from core_mc.errors import InputError
 from core_mc.parameters import HYPERCUBE, NAMES, Parameters, Range
 
@@ -80,6 +81,8 @@ def with_ranges(changes: dict[str, Any], base: dict[str, Range] = HYPERCUBE) -> 
                 f"The range of {name} is {low:g} to {high:g}. "
                 f"Give two finite numbers above {least}, the lower first."
             )
+        if name == "velocity" and high >= C_KM_S:
+            raise InputError(f"The range of velocity reaches {high:g}. Give it in km/s.")
         ranges[name] = base[name]._replace(low=low, high=high)
     return ranges
 

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import qmc
+
+from core_mc.errors import InputError
+from core_mc.grid.design import Recipe, from_unit_cube, latin_blocks, plan, with_ranges
+from core_mc.parameters import HYPERCUBE
+
+
+def is_latin(points):
+    strata = np.sort(np.floor(points * len(points)), axis=0)
+    return (strata == np.arange(len(points))[:, None]).all()
+
+
+@given(st.lists(st.integers(1, 70), min_size=1, max_size=3), st.integers(0, 2**40))
+def test_every_block_is_a_latin_hypercube_that_an_extension_leaves_alone(blocks, seed):
+    points = latin_blocks(blocks, seed, "train")
+    assert all(is_latin(block) for block in np.split(points, np.cumsum(blocks)[:-1]))
+    assert np.array_equal(latin_blocks([*blocks, 9], seed, "train")[:-9], points)
+
+
+def test_random_points_are_no_latin_hypercube():
+    assert not is_latin(np.random.default_rng(0).random((30, 5)))
+
+
+def test_a_grid_that_is_a_tenth_done_covers_the_cube_better_than_a_shuffled_one():
+    points = latin_blocks([1200], 0, "train")
+    shuffled = np.random.default_rng(0).permutation(points)
+    assert qmc.discrepancy(points[:120]) < 0.3 * qmc.discrepancy(shuffled[:120])
+
+
+def test_test_models_have_their_own_points_seeds_and_noise():
+    jobs = plan(Recipe(1, {}, HYPERCUBE, 0.02, 0.004, 5), {"train": [40], "test": [40]})
+    assert len({job.parameters.t_inner for job in jobs}) == len({job.seed for job in jobs}) == 80
+    assert {(job.split, job.noise) for job in jobs[:4]} == {("train", 0.02), ("test", 0.004)}
+
+
+def test_density_and_metallicity_are_drawn_in_the_logarithm():
+    centre = from_unit_cube(np.full(5, 0.5), HYPERCUBE)
+    assert centre / [16750, (7e-15 * 8e-14) ** 0.5, 10, 8500, 0.3**0.5] == pytest.approx(1)
+
+
+def test_own_ranges_replace_limits_or_fix_a_parameter():
+    ranges = with_ranges({"t-inner": (8000, 12000), "metallicity": 1})
+    points = from_unit_cube(latin_blocks([50], 0, "train"), ranges)
+    assert 8000 < points[:, 0].min() < 8080 and 11920 < points[:, 0].max() < 12000
+    assert (points[:, 4] == 1).all()
+
+
+@pytest.mark.parametrize(
+    "ranges",
+    [
+        {"mass": (1, 2)},
+        {"velocity": (5000, 4000)},
+        {"velocity": (1, 2, 3)},
+        {"velocity": (5000, 4e5)},
+        {"density": (0, 1e-13)},
+        {"density_index": (1, 8)},
+        {"t_inner": (9000, np.nan)},
+        {"t_inner": "hot"},
+    ],
+)
+def test_a_bad_range_is_refused_by_name(ranges):
+    with pytest.raises(InputError, match=next(iter(ranges))):
+        with_ranges(ranges)

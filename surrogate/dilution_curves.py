@@ -1,0 +1,149 @@
+"""Dilution factors at a colour temperature: ξ = Σ aᵢ (10⁴ K / T)ⁱ, ours and the published ones.
+
+Our coefficients ship in a small file, so that a query loads nothing heavier than NumPy.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core_mc.errors import InputError
+from core_mc.shipped import shipped
+
+FORMAT = "xiphot-dilution-curves"
+FORMAT_VERSION = 1
+
+PIVOT_TEMPERATURE = 1e4  # K
+PIVOT_DENSITY = 2.5e-14  # g/cm³
+
+PUBLISHED: dict[str, dict[str, tuple[float, ...]]] = {
+    # Vogl et al. 2019, Table 1.
+    "vogl19": {
+        "BV": (0.7417, -0.8662, 0.5828),
+        "BVI": (0.5356, -0.3355, 0.2959),
+        "VI": (0.2116, 0.3799, -0.0673),
+        "JHK": (-0.0384, 0.9918, -0.2867),
+    },
+    # Dessart & Hillier 2005, whose JHK coefficients are misprinted.
+    "d05": {
+        "BV": (0.47188, -0.25399, 0.32630),
+        "BVI": (0.63241, -0.38375, 0.28425),
+        "VI": (0.81662, -0.62896, 0.33852),
+    },
+    # Eastman et al. 1996, as refitted by Hamuy et al. 2001.
+    "e96": {
+        "BV": (0.7557, -0.8997, 0.5199),
+        "BVI": (0.7336, -0.6942, 0.3740),
+        "VI": (0.7013, -0.5304, 0.2646),
+        "JHK": (1.4787, -0.4799),
+    },
+}
+# The exponents of ξ ∝ ρ_ph^γ, from Vogl et al. 2019, Table 2.
+PUBLISHED_GAMMA = {
+    "vogl19": {"BV": 0.106, "BVI": 0.137, "VI": 0.133, "JHK": 0.116},
+    "e96": {"BV": 0.0776, "BVI": 0.0933, "VI": 0.0769, "JHK": 0.0307},
+}
+# The limits that we put on the published curves: the photospheric phase, generously.
+PUBLISHED_RANGE = (4000.0, 20000.0)
+SOURCES = ("xiphot", *PUBLISHED)
+
+
+class Curve(NamedTuple):
+    """ξ = (ρ_ph / 2.5e-14 g/cm³)^γ Σ aᵢ (10⁴ K / T)ⁱ, and the models' fractional rms about it."""
+
+    coefficients: tuple[float, ...]
+    t_min: float
+    t_max: float
+    scatter: float | None = None
+    gamma: float = 0.0
+    density_range: tuple[float, float] | None = None
+
+    def __call__(self, t_color: Any, density: Any = PIVOT_DENSITY) -> Any:
+        """Return ξ, without checking the range."""
+        polynomial = np.polyval(self.coefficients[::-1], PIVOT_TEMPERATURE / np.asarray(t_color))
+        return polynomial * (np.asarray(density) / PIVOT_DENSITY) ** self.gamma
+
+
+def curve(bands: str, source: str = "xiphot", with_density: bool = False) -> Curve:
+    """Return one source's curve for a band set; ours is for solar metallicity."""
+    if source not in SOURCES:
+        raise InputError(f"--source {source} is unknown. Give one of {', '.join(SOURCES)}.")
+    if with_density and source != "xiphot":
+        raise InputError(
+            f"--source {source} has no curve for a given density. "
+            "Leave out --density, or use --source xiphot."
+        )
+    offered = PUBLISHED.get(source, PUBLISHED["vogl19"])
+    if bands not in offered:
+        why = " (its coefficients are misprinted)" if bands == "JHK" else ""
+        raise InputError(
+            f"--source {source} has no --bands {bands}{why}. Give one of {', '.join(offered)}."
+        )
+    if source in PUBLISHED:
+        return Curve(offered[bands], *PUBLISHED_RANGE)
+    return _shipped_curves()["density" if with_density else "temperature"][bands]
+
+
+def scatter(bands: str) -> float:
+    """Return the fractional rms of our models about ξ(T), for a source that gives none."""
+    return float(curve(bands).scatter or 0.0)
+
+
+def dilution_factor(
+    t_color: Any, bands: str, source: str = "xiphot", density: Any = None
+) -> tuple[Any, Any]:
+    """Return ξ and its scatter (None where the source gives none), for numbers or arrays.
+
+    `t_color` is in K, and `density` is the photospheric density in g/cm³.
+    """
+    fit = curve(bands, source, density is not None)
+    where = f"the {source} {bands} curve"
+    t_color = _within(t_color, fit.t_min, fit.t_max, "--t-color", "K", where)
+    if fit.density_range is None:
+        xi = fit(t_color)
+    else:
+        density = _within(density, *fit.density_range, "--density", "g/cm3", where)
+        try:
+            xi = fit(t_color, density)
+        except ValueError:
+            raise InputError(
+                f"--t-color has shape {t_color.shape} and --density {density.shape}. "
+                "Give one density, or one for each temperature."
+            ) from None
+    return xi, None if fit.scatter is None else fit.scatter * xi
+
+
+def read_curves(path: Path) -> dict[str, dict[str, Curve]]:
+    """Read a file of `surrogate.dilution_fits.write_curves`."""
+    try:
+        values = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Reinstall xiphot.") from error
+    if values["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {values['format_version']}, and this xiphot reads up to "
+            f"{FORMAT_VERSION}. Upgrade xiphot."
+        )
+    return {
+        kind: {bands: Curve(**fit) for bands, fit in fits.items()}
+        for kind, fits in values["curves"].items()
+    }
+
+
+@cache
+def _shipped_curves() -> dict[str, dict[str, Curve]]:
+    return read_curves(shipped("emulator", "dilution.json"))
+
+
+def _within(values: Any, low: float, high: float, option: str, unit: str, where: str) -> Any:
+    values = np.asarray(values, dtype=float)
+    outside = ~((values >= low) & (values <= high))
+    if outside.any():
+        raise InputError(
+            f"{option} {values[outside][0]:g} is outside {where}. "
+            f"Give a value from {low:g} to {high:g} {unit}."
+        )
+    return values

@@ -1,0 +1,200 @@
+"""The dilution factors of a grid as a Markdown page of tables and figures."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from core_mc.files import atomic_path, check_writable
+from core_mc.grid.storage import load_grid
+from surrogate.dilution_curves import PUBLISHED, Curve, curve
+from surrogate.dilution_fits import (
+    LOW_METALLICITY,
+    Sample,
+    analyse,
+    at_metallicity,
+    shared_temperatures,
+)
+from surrogate.emulator import load_emulator
+
+PAGE = "dilution-factors.md"
+SECTIONS = {
+    "temperature": "ξ against colour temperature",
+    "comparison": "Beside Vogl et al. 2019",
+    "density": "Density",
+    "index": "Density index",
+    "metallicity": "Metallicity",
+    "rescaled": "After rescaling the densities",
+}
+SOURCE_STYLES = {
+    "vogl19": ("Vogl et al. 2019", "#d55e00", "--"),
+    "d05": ("D05", "#0072b2", ":"),
+    "e96": ("E96", "#009e73", "-."),
+}
+ARROWS = 68  # as many models as Vogl et al. reran at low metallicity
+
+
+def write_dilution_report(
+    out: str | Path,
+    grid: str | Path | None = None,
+    emulator: str | Path | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write `dilution-factors.md` and its figures into `out`, and return the numbers.
+
+    In a page that is already there, only the marked tables and figures are replaced.
+    """
+    page = check_writable(Path(out) / PAGE, overwrite)
+    paths = {
+        name: check_writable(Path(out) / "figures" / f"dilution-{name}.png", overwrite)
+        for name in SECTIONS
+        if name != "comparison"
+    }
+    models, network = load_grid(grid), load_emulator(emulator)
+    results = analyse(models, network)
+    solar, poor = (at_metallicity(models, network, z) for z in (1.0, LOW_METALLICITY))
+
+    blocks = _tables(results)
+    for name, path in paths.items():
+        figure = Figure(figsize=(9, 6.2), layout="constrained")
+        axes = figure.subplots(2, 2).ravel()
+        for panel, (bands, result) in zip(axes, results["bands"].items(), strict=True):
+            curves = {kind: Curve(**fit) for kind, fit in result["curves"].items()}
+            panel.set_title(bands, fontsize=11)
+            if name == "metallicity":
+                _plot_metallicity(panel, solar[bands], poor[bands], curves)
+            elif name == "rescaled":
+                _plot_rescaled(panel, bands, result["rescaled"], curves)
+            else:
+                _PLOTS[name](panel, bands, solar[bands].measurable, curves)
+        axes[0].legend(fontsize=8, frameon=False)
+        if name == "temperature":
+            figure.colorbar(axes[0].collections[0], ax=axes, label=r"$\rho_{\rm ph}$ (g/cm³)")
+        with atomic_path(path, overwrite) as draft:
+            figure.savefig(draft, dpi=100)
+        blocks[name] = f"![{SECTIONS[name]}](figures/{path.name})\n\n{blocks[name]}"
+
+    text = page.read_text(encoding="utf-8") if page.exists() else "# Dilution factors\n"
+    for name, title in SECTIONS.items():
+        block = f"<!-- {name} -->\n{blocks[name]}\n<!-- /{name} -->"
+        old = re.search(f"<!-- {name} -->.*?<!-- /{name} -->", text, re.DOTALL)
+        text = text.replace(old[0], block) if old else f"{text}\n## {title}\n\n{block}\n"
+    with atomic_path(page, overwrite) as draft:
+        draft.write_text(text, encoding="utf-8")
+    return {**results, "files": [str(path) for path in (page, *paths.values())]}
+
+
+def _table(header: str, rows: Iterable[Iterable[str]]) -> str:
+    lines = [header.split("|"), ["---"] * (header.count("|") + 1), *rows]
+    return "\n".join("| " + " | ".join(cell.strip() for cell in line) + " |" for line in lines)
+
+
+def _gap(difference: dict[str, float]) -> str:
+    return "{mean:+.1%} ({largest:+.1%} at {t_largest:.0f} K)".format(**difference)
+
+
+def _fit_cells(fit: dict[str, Any]) -> list[str]:
+    return [*(f"{a:.4f}" for a in fit["coefficients"]), f"{fit['scatter']:.1%}"]
+
+
+def _tables(results: dict[str, Any]) -> dict[str, str]:
+    rows: dict[str, list[list[str]]] = {name: [] for name in SECTIONS}
+    for bands, result in results["bands"].items():
+        fits, index = result["curves"], result["density_index"]
+        for kind, drawn in (("log", "ln ρ*"), ("even", "ρ*")):
+            limits = "{t_min:.0f}–{t_max:.0f}".format(**fits[kind])
+            rows["temperature"].append([bands, drawn, *_fit_cells(fits[kind]), limits])
+        gaps = [*result["against_vogl19"].values(), result["even_against_log"]]
+        rows["comparison"].append([bands, *map(_gap, gaps)])
+        gammas = [fits["log_density"]["gamma"], fits["even_density"]["gamma"]]
+        gammas += result["published_gamma"].values()
+        cells = _fit_cells(fits["log_density"])
+        rows["density"].append([bands, *(f"{gamma:.3f}" for gamma in gammas), *cells])
+        rows["index"].append([bands, "{change:+.1%} ± {error:.1%}".format(**index)])
+        shifts = result["metal_poor_t_shift"].values()
+        cells = ["no model" if shift is None else f"{shift:+.0f} K" for shift in shifts]
+        rows["metallicity"].append([bands, _gap(result["metal_poor"]), *cells])
+        for source, scaled in result["rescaled"].items():
+            cells = [_gap(scaled["before"]), f"{scaled['density_factor']:.2g}"]
+            cells.append(f"{scaled['after']['largest']:+.1%}")
+            rows["rescaled"].append([bands, SOURCE_STYLES[source][0], *cells])
+    headers = {
+        "temperature": "bands|drawn evenly in|a₀|a₁|a₂|scatter|T (K)",
+        "comparison": "bands|even in ln ρ*|even in ρ*|even in ln ρ*, the "
+        f"{results['near_solar_models']} models with 0.5 < Z < 2 as computed|ρ* against ln ρ*",
+        "density": "bands|γ, even in ln ρ*|γ, even in ρ*|γ, Vogl et al.|γ, E96|a₀|a₁|a₂|scatter",
+        "index": "bands|change of ξ from n = 6 to 14",
+        "metallicity": "bands|ξ(T) at Z = 0.2 against Z = 1|median shift of T below 8000 K"
+        "|above 10000 K",
+        "rescaled": "bands|source|ours against it|factor on our densities|largest difference left",
+    }
+    tables = {name: _table(headers[name], rows[name]) for name in SECTIONS}
+    tables["temperature"] += f"\n\nFrom {results['models']} models, each moved to Z = 1."
+    return tables
+
+
+def _plot_curve(panel: Any, fit: Curve, span: Curve, label: str, color: str, style: str) -> None:
+    t_color = np.linspace(max(fit.t_min, span.t_min), min(fit.t_max, span.t_max), 200)
+    panel.plot(t_color, fit(t_color), color=color, linestyle=style, label=label)
+    panel.set(xlabel="colour temperature (K)", ylabel="ξ")
+
+
+def _plot_temperature(panel: Any, bands: str, sample: Sample, curves: dict[str, Curve]) -> None:
+    colours = {"c": sample.rho_ph, "norm": LogNorm(7e-15, 2e-13), "cmap": "cividis"}
+    panel.scatter(sample.t_color, sample.xi, s=4, alpha=0.6, linewidths=0, **colours)
+    _plot_curve(panel, curves["log"], curves["log"], "xiphot, even in ln ρ*", "black", "-")
+    _plot_curve(panel, curves["even"], curves["log"], "xiphot, even in ρ*", "0.5", "-")
+    for source, style in SOURCE_STYLES.items():
+        if bands in PUBLISHED[source]:
+            _plot_curve(panel, curve(bands, source), curves["log"], *style)
+    panel.set_ylim(0.2, 1.05 * max(1.2, sample.xi.max()))
+
+
+def _plot_density(panel: Any, bands: str, sample: Sample, curves: dict[str, Curve]) -> None:
+    fit, limits = curves["log_density"], np.array([sample.rho_ph.min(), sample.rho_ph.max()])
+    panel.loglog(sample.rho_ph, sample.xi / fit(sample.t_color), ".", color="0.6", markersize=2)
+    panel.plot(limits, fit(1e4, limits) / fit(1e4), color="black", label="power law")
+    ticks = [0.7, 0.8, 0.9, 1.0, 1.2, 1.4]
+    panel.set_yticks(ticks, map(str, ticks))
+    panel.set_yticks([], minor=True)
+    panel.set(xlabel=r"$\rho_{\rm ph}$ (g/cm³)", ylabel="ξ / z(T)")
+
+
+def _plot_index(panel: Any, bands: str, sample: Sample, curves: dict[str, Curve]) -> None:
+    ratio = sample.xi / curves["log_density"](sample.t_color, sample.rho_ph)
+    panel.plot(sample.density_index, ratio, ".", color="0.6", markersize=2)
+    groups = np.array_split(np.argsort(sample.density_index), 8)
+    medians = [[np.median(x[group]) for group in groups] for x in (sample.density_index, ratio)]
+    panel.plot(*medians, "o-", color="black", label="running median")
+    panel.set(xlabel="density index n", ylabel=r"ξ / fit in T and $\rho_{\rm ph}$")
+
+
+def _plot_metallicity(panel: Any, solar: Sample, poor: Sample, curves: dict[str, Curve]) -> None:
+    start, end = (np.array(sample[:2])[:, :ARROWS] for sample in (solar, poor))
+    panel.plot(*solar.measurable[:2], ".", color="0.8", markersize=2, zorder=0)
+    panel.plot(*start, ".", color="#d55e00", markersize=4)
+    panel.quiver(*start, *(end - start), angles="xy", scale_units="xy", scale=1, width=0.003)
+    _plot_curve(panel, curves["log"], curves["log"], "Z = 1", "#d55e00", "-")
+    _plot_curve(panel, curves["metal_poor"], curves["log"], "Z = 0.2", "#0072b2", "--")
+    panel.set_xlim(0.9 * curves["log"].t_min, curves["log"].t_max)
+
+
+def _plot_rescaled(
+    panel: Any, bands: str, rescaled: dict[str, Any], curves: dict[str, Curve]
+) -> None:
+    for source, scaled in rescaled.items():
+        label, color, _ = SOURCE_STYLES[source]
+        t_color = shared_temperatures(curves["log"])
+        ratio = curves["log"](t_color) / curve(bands, source)(t_color)
+        factor = scaled["density_factor"] ** curves["log_density"].gamma
+        panel.plot(t_color, ratio, color=color, label=label)
+        panel.plot(t_color, factor * ratio, "--", color=color, label=f"{label}, rescaled")
+    panel.axhline(1, color="0.6", linewidth=0.8)
+    panel.set(xlabel="colour temperature (K)", ylabel="our ξ / theirs")
+
+
+_PLOTS = {"temperature": _plot_temperature, "density": _plot_density, "index": _plot_index}

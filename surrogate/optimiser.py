@@ -61,6 +61,6 @@ def scale_by_soap(
             lambda old: old,
             [moments for _, moments in pairs],
         )
-        return tree.unflatten([step for step, _ in pairs]), (count, moments)
+        return jax.tree.unflatten(tree, [step for step, _ in pairs]), (count, moments)
 
     return optax.GradientTransformation(init, update)

@@ -64,7 +64,7 @@ def run_grid(
     """
     folder = Path(folder)
     _check_options(models, test_models, seed, workers, scheduler, noise, test_noise)
-    given = {"noise": noise, "test_noise": test_noise, "seed": seed}
+    given: dict[str, Any] = {"noise": noise, "test_noise": test_noise, "seed": seed}
     if settings is not None:
         given["settings"] = _as_stored(settings)
     recipe, blocks = _recipe(folder, {k: v for k, v in given.items() if v is not None}, ranges)
@@ -98,7 +98,9 @@ def compute_model(recipe: Recipe, job: Job, simulate: Callable[..., Model] | Non
             f"{recipe.physics_version}. Install the same xiphot on every worker."
         )
     if simulate is None:
-        from core_mc.simulate import simulate
+        from core_mc.simulate import simulate as monte_carlo
+
+        simulate = monte_carlo
     settings = Settings.from_dict(recipe.settings, "the grid's settings")
     try:
         model = simulate(job.parameters, settings, noise=job.noise, seed=job.seed, threads=1)

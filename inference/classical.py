@@ -1,0 +1,304 @@
+"""Classical EPM (Vogl et al. 2019, Sect. 4), with θ = R / D.
+
+At each epoch a dilute blackbody fitted to the dereddened magnitudes gives T and θ ξ. A published
+or our own ξ(T) then gives θ, and homologous expansion gives the distance and the date:
+
+    θ / v = (t - t₀) / ((1 + z) D)
+
+The fit is in ln(θ/v). Its covariance holds the errors of the magnitudes and velocities and the
+scatter of the models about ξ(T). E(B-V) is sampled with D and t₀.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import interp1d
+
+from core_mc.constants import DAY, KM, MPC
+from core_mc.errors import InputError
+from core_mc.spectrum.dilution import BAND_SETS, blackbody_flux, fit_blackbody
+from core_mc.spectrum.passbands import Passband, weight_matrix
+from inference.budget import error_budget
+from inference.cautions import chain_cautions, odd_epochs, phase_cautions, prior_cautions
+from inference.observations import Reddening, Supernova
+from inference.observer.dust import depth_per_ebv, galactic_transmission
+from inference.observer.light_curves import ZERO_POINT, magnitudes_at
+from inference.priors import DISTANCE, MIN_AGE, Marginal, check_redshift
+from inference.results import BandComparison, Caution, DistanceResult, Epoch
+from inference.sampling.moves import Target
+from inference.sampling.sampler import Progress, Run, sample
+from inference.settings import FitSettings
+from inference.supernova import dates_of, shared_priors
+from inference.velocities import fitted_velocities, tabulated_velocities
+from surrogate import dilution_curves
+from surrogate.emulator import Emulator
+
+# A supernova that lies above ξ(T) one week tends to lie above it the next, and a method of
+# measuring velocities keeps its bias. So this share of either variance does not average away.
+COMMON_SHARE = 0.5
+HIGH_REDSHIFT = 0.03
+_DRAWS = 1000
+
+
+class _Point(NamedTuple):
+    """One date that has every band of the set."""
+
+    label: str
+    mjd: float
+    mag: np.ndarray
+    error: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Photosphere:
+    """From magnitudes (..., epoch, band) to T, ξ and θ in km/Mpc."""
+
+    bands: list[Passband]
+    redshift: float
+    reddening: Reddening
+    curve: dilution_curves.Curve
+
+    def extinction(self, ebv: float, t_color: np.ndarray) -> np.ndarray:
+        """Of a blackbody in each band, in magnitudes."""
+        wavelength = np.geomspace(1100.0, 30000.0, 600)
+        weights = weight_matrix(self.bands, wavelength, self.redshift).T
+        host = (ebv - self.reddening.milky_way) * depth_per_ebv(wavelength, self.reddening.r_v)
+        passed = galactic_transmission(wavelength, self.redshift, self.reddening.milky_way)
+        flux = blackbody_flux(wavelength, t_color[:, None])
+        return -2.5 * np.log10((flux * passed * np.exp(-host)) @ weights / (flux @ weights))
+
+    def __call__(self, mag: np.ndarray, ebv: float) -> dict[str, np.ndarray]:
+        t_color = np.full(mag.shape[-2], 1e4)
+        for _ in range(2):
+            fit = fit_blackbody(self.bands, mag - self.extinction(ebv, t_color), self.redshift)
+            t_color = np.median(np.atleast_2d(fit.t_color), axis=0)
+        # Only the tails of a posterior reach beyond the curve: an epoch that does is left out.
+        xi = self.curve(np.clip(fit.t_color, self.curve.t_min, self.curve.t_max))
+        theta = fit.scale / xi * MPC / KM
+        return {"t_color": fit.t_color, "xi": xi, "theta": theta, "model": mag - fit.residual}
+
+
+def classical_distance(
+    supernova: Supernova,
+    *,
+    bands: str = "BVI",
+    source: str = "xiphot",
+    settings: FitSettings | None = None,
+    emulator: Emulator | None = None,
+    seed: int = 0,
+    chain: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> DistanceResult:
+    """Fit θ/v at the dates of the spectra or, without spectra, at those of the velocities.
+
+    Without a table of velocities each spectrum is fitted for its v_ph. A `source` of ξ that
+    states no scatter is given that of our models.
+    """
+    redshift = supernova.redshift
+    check_redshift(redshift)
+    path = None if chain is None else Path(chain)
+    run = Run(settings or FitSettings(), seed, path, overwrite, progress)
+    curve, scatter = dilution_curves.curve(bands, source), dilution_curves.scatter(bands)
+    points, curves, cautions = _points(supernova, bands)
+    photosphere = _Photosphere(curves, redshift, supernova.reddening or Reddening(), curve)
+    ebv = supernova.reddening.ebv if supernova.reddening else 0.0
+    t_color = photosphere(np.array([point.mag for point in points]), ebv)["t_color"]
+    problems = [
+        ""
+        if curve.t_min <= t <= curve.t_max
+        else f"T = {t:.0f} K is outside the {source} curve, {curve.t_min:g}-{curve.t_max:g} K"
+        for t in t_color
+    ]
+    points = _without(points, problems, cautions, supernova)
+    if supernova.velocities is not None:
+        known = tabulated_velocities(supernova.velocities, np.array([p.mjd for p in points]))[0]
+        problems = ["the table of velocities does not reach it" * bool(np.isnan(v)) for v in known]
+        points = _without(points, problems, cautions, supernova)
+    dates = np.array([point.mjd for point in points])
+    priors, remarks = shared_priors(supernova, dates)
+    priors["distance_mpc"] = DISTANCE
+    if supernova.velocities is not None:
+        velocity, velocity_error = tabulated_velocities(supernova.velocities, dates)
+    else:
+        velocity, velocity_error, doubts = fitted_velocities(
+            supernova, dates, priors["explosion_mjd"], emulator, run
+        )
+        cautions += doubts
+    if redshift > HIGH_REDSHIFT:
+        message = (
+            f"At z = {redshift:g} the bands see other wavelengths than those for which ξ was "
+            "computed, and only a blackbody corrects for that. Prefer --method tailored."
+        )
+        cautions.append(Caution("k_correction", message))
+
+    random = run.random(1)
+    mag, mag_error = (np.array(column) for column in list(zip(*points, strict=True))[2:])
+    noisy = mag + mag_error * random.standard_normal((_DRAWS, *mag.shape))
+    noisy += ZERO_POINT * random.standard_normal((_DRAWS, 1, len(curves)))
+    correlation = COMMON_SHARE + (1 - COMMON_SHARE) * np.eye(len(points))
+    terms = {
+        "dilution_factors": scatter**2 * correlation,
+        "velocities": np.outer(velocity_error, velocity_error) * correlation,
+        "photometry": np.atleast_2d(np.cov(np.log(photosphere(noisy, ebv)["theta"]).T)),
+    }
+    covariance = np.sum(list(terms.values()), axis=0)
+    line = _Line(priors, dates, redshift, photosphere, mag, velocity, covariance)
+    inputs = (priors, points, photosphere, velocity, velocity_error, scatter)
+    _, samples, diagnostics = sample(line.target, line.cloud(random), line.values, run, inputs)
+
+    ebv, explosion = (float(np.median(samples[name])) for name in ("ebv", "explosion_mjd"))
+    draws, model = photosphere(noisy, ebv), photosphere(mag, ebv)["model"]
+    xi_factor, v_factor = random.standard_normal((2, _DRAWS, len(points)))
+    xi_factor, v_ph = np.exp(scatter * xi_factor), velocity * np.exp(velocity_error * v_factor)
+    theta = draws["theta"] / xi_factor
+    ratio = theta / (v_ph * DAY)
+    ages = line.ages(samples["explosion_mjd"])
+    columns = {
+        "t_color": draws["t_color"],
+        "xi": draws["xi"] * xi_factor,
+        "v_ph": v_ph,
+        "age_days": ages,
+        "theta": theta,
+        "theta_over_v": ratio,
+        "distance_mpc": line.ages(np.array([explosion])) / ratio,
+    }
+    epochs = [
+        Epoch(
+            label=point.label,
+            mjd=point.mjd,
+            samples={name: column[:, i] for name, column in columns.items()},
+            photometry=tuple(
+                BandComparison(band.name, band.pivot, *map(float, values))
+                for band, *values in zip(curves, point.mag, point.error, model[i], strict=True)
+            ),
+        )
+        for i, point in enumerate(points)
+    ]
+    shares = {name: float(line.weights @ term @ line.weights) for name, term in terms.items()}
+    return DistanceResult(
+        name=supernova.name,
+        redshift=redshift,
+        method="classical",
+        epochs=tuple(epochs),
+        samples=samples,
+        error_budget=error_budget(samples, np.log(samples["distance_mpc"]), shares),
+        diagnostics=diagnostics,
+        cautions=(
+            *chain_cautions(diagnostics),
+            *remarks,
+            *odd_epochs(epochs),
+            *prior_cautions(samples, priors),
+            *cautions,
+            *(caution for epoch in epochs for caution in phase_cautions(epoch)),
+        ),
+        settings=run.settings.to_dict()
+        | {
+            "seed": seed,
+            "bands": bands,
+            "source": source,
+            "xi_scatter": scatter,
+            "velocities": "spectral fits" if supernova.velocities is None else "table",
+            "priors": {name: prior.to_dict() for name, prior in priors.items()},
+        },
+    )
+
+
+class _Line:
+    """The posterior of the straight line through θ/v, whose points move with E(B-V)."""
+
+    def __init__(
+        self,
+        priors: dict[str, Marginal],
+        dates: np.ndarray,
+        redshift: float,
+        photosphere: _Photosphere,
+        mag: np.ndarray,
+        velocity: np.ndarray,
+        covariance: np.ndarray,
+    ) -> None:
+        self.priors, self.dates, self.redshift = priors, dates, redshift
+        self.free = [name for name, prior in priors.items() if not prior.fixed]
+        self.target = Target(self._terms, len(self.free))
+        low, high = priors["ebv"].value(np.array([-6.0, 6.0]))
+        grid = np.linspace(low, high + 1e-3, 41)
+        table = [np.log(photosphere(mag, ebv)["theta"] / (velocity * DAY)) for ebv in grid]
+        self._log_ratio = interp1d(grid, table, axis=0, fill_value="extrapolate")
+        self._precision = np.linalg.inv(covariance)
+        # The weights of the epochs in the mean of their ln D.
+        self.weights = self._precision.sum(axis=0) / self._precision.sum()
+
+    def values(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            name: prior.value(u[:, self.free.index(name)] if name in self.free else 0 * u[:, 0])
+            for name, prior in reversed(self.priors.items())
+        }
+
+    def ages(self, explosion_mjd: np.ndarray) -> np.ndarray:
+        return np.maximum((self.dates - explosion_mjd[:, None]) / (1 + self.redshift), MIN_AGE)
+
+    def _log_distances(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        return np.log(self.ages(values["explosion_mjd"])) - self._log_ratio(values["ebv"])
+
+    def _terms(self, u: np.ndarray) -> np.ndarray:
+        values = self.values(u)
+        residual = self._log_distances(values) - np.log(values["distance_mpc"])[:, None]
+        return -((residual @ self._precision) * residual).sum(axis=1, keepdims=True) / 2
+
+    def cloud(self, random: np.random.Generator) -> np.ndarray:
+        """Draws from the prior, each with a distance that suits it, resampled by likelihood."""
+        u = random.standard_normal((20 * _DRAWS, len(self.free)))
+        mean = self._log_distances(self.values(u)) @ self.weights
+        spread = u[:, -1] / np.sqrt(self._precision.sum())
+        u[:, -1] = DISTANCE.coordinate(np.exp(mean))
+        order = np.argsort(-self._terms(u)[:, 0] - random.gumbel(size=len(u)))[:_DRAWS]
+        u[:, -1] = DISTANCE.coordinate(np.exp(mean + spread))
+        return u[order]
+
+
+def _points(supernova: Supernova, bands: str) -> tuple[list[_Point], list[Passband], list[Caution]]:
+    photometry, names = supernova.photometry, BAND_SETS[bands]
+    if photometry is None:
+        raise InputError(f"{supernova.name}: classical EPM needs photometry. Add a table of it.")
+    if missing := [name for name in names if name not in photometry.bands]:
+        raise InputError(
+            f"{supernova.name}: --bands {bands} needs magnitudes in {', '.join(missing)}, and "
+            f"there are only {', '.join(photometry.bands)}. Choose other bands, or "
+            "--method tailored."
+        )
+    if supernova.spectra:
+        dates, labels = dates_of(supernova), [spectrum.name for spectrum in supernova.spectra]
+    elif supernova.velocities is not None:
+        dates = np.unique(supernova.velocities.mjd)
+        labels = [f"MJD {date:.2f}" for date in dates]
+    else:
+        raise InputError(f"{supernova.name}: classical EPM needs spectra or a table of velocities.")
+    points = [
+        _Point(label, float(date), *np.array([band[1:] for band in found]).reshape(-1, 2).T)
+        for label, date, found in zip(
+            labels, dates, magnitudes_at(photometry, names, dates), strict=True
+        )
+    ]
+    gap = f"the photometry in {bands} cannot be interpolated to it"
+    cautions: list[Caution] = []
+    points = _without(
+        points, [gap * (p.mag.size < len(names)) for p in points], cautions, supernova
+    )
+    return points, [photometry.passbands[name] for name in names], cautions
+
+
+def _without(
+    points: list[_Point], problems: list[str], cautions: list[Caution], supernova: Supernova
+) -> list[_Point]:
+    """Leave out the points that have a problem, and add to `cautions` why."""
+    pairs = list(zip(points, problems, strict=True))
+    reasons = [f"{point.label} is left out: {problem}." for point, problem in pairs if problem]
+    if all(problems):
+        raise InputError(
+            f"{supernova.name} has no epoch for classical EPM. {reasons[0]} Check the dates, "
+            "--bands and the reddening."
+        )
+    cautions += [Caution("epoch_skipped", reason) for reason in reasons]
+    return [point for point, problem in pairs if not problem]

@@ -1,0 +1,199 @@
+"""How an epoch's data may differ from the best model, in ln(flux).
+
+    C(a) = noise + photometry + calibration + emulator + a² misfit
+
+The amplitude a of the misfit is sampled. Its shape has two parts. One is on the scale of the
+lines (Matérn-3/2), and largest where the data have features: that is where a model goes wrong,
+and where the parameters are measured. The other is broad, grows towards the blanketed
+ultraviolet, and is what the magnitudes feel. A scale or continuum that is wholly unknown is
+projected out, which is the same as marginalising over it with a flat prior.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.ndimage import gaussian_filter1d
+
+from core_mc.constants import C_KM_S
+from core_mc.spectrum.pixels import WAVELENGTH
+from inference.observer.dust import MAG_PER_LN
+from inference.observer.light_curves import ZERO_POINT
+from inference.observer.measurement import Measurement, continuum_basis
+from inference.priors import MISFIT
+from inference.settings import FitSettings
+from surrogate.emulator import ErrorModel
+
+LENGTHS_KM_S = (2500.0, 4000.0, 6500.0, 10000.0)  # of the line-scale misfit
+BROAD_SHARE = 0.5  # of the misfit's amplitude
+BROAD_LENGTH = 0.2  # in ln λ
+BLANKETING_EDGE = 4200.0  # Å
+CALIBRATION_TILT = {"calibrated": 0.03, "relative": 0.1}
+CALIBRATION_ORDER = 4  # Legendre polynomial k has the tilt's sigma over k
+CALIBRATION_SCALE = 0.05  # of a calibrated spectrum's flux
+MAX_NOISE_FACTOR = 30.0
+_NODE_PIXELS = 8  # model pixels to a node of the misfit under a passband
+
+
+def features(measurement: Measurement, log_flux: np.ndarray) -> np.ndarray:
+    """What is left of ln(flux) in the bins, once a smooth continuum is taken out."""
+    spectrum = measurement.spectrum
+    basis, weight = continuum_basis(spectrum.log_wavelength), 1 / np.hypot(spectrum.log_noise, 0.03)
+    return log_flux - basis @ np.linalg.lstsq(basis * weight[:, None], log_flux * weight)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The covariance of one `Measurement`.
+
+    epochs: how many epochs' worth of a zero-point error each must carry, so that it does not
+        average away.
+    noise_factor: by how much the bins scatter more than their errors say.
+    """
+
+    measurement: Measurement
+    emulator_error: ErrorModel
+    settings: FitSettings
+    epochs: float = 1.0
+    emulator_scale: float = 1.0
+    length_km_s: float = LENGTHS_KM_S[1]
+    noise_factor: float = 1.0
+
+    @cached_property
+    def fixed_terms(self) -> dict[str, np.ndarray]:
+        """The terms that do not scale with the misfit."""
+        data, on = self.measurement, float(self.settings.model_errors)
+        noise, bands = np.zeros((2, data.size))
+        noise[: data.bins] = self.noise_factor * data.spectrum.log_noise
+        zero_point = on * ZERO_POINT * np.sqrt(self.epochs)
+        bands[data.bins :] = [np.hypot(m.error, zero_point) / MAG_PER_LN for m in data.magnitudes]
+        modes = data.operator @ self.emulator_error.modes.T
+        floor = data.operator**2 @ self.emulator_error.floor**2
+        calibration = self._calibration_modes()
+        return {
+            "noise": np.diag(noise**2),
+            "photometry": np.diag(bands**2),
+            "calibration": on * calibration @ calibration.T,
+            "emulator": on * self.emulator_scale**2 * (modes @ modes.T + np.diag(floor)),
+        }
+
+    @cached_property
+    def misfit(self) -> np.ndarray:
+        return float(self.settings.model_errors) * self._misfit(self.length_km_s)
+
+    def terms(self, amplitude: float) -> dict[str, np.ndarray]:
+        return self.fixed_terms | {"misfit": amplitude**2 * self.misfit}
+
+    @cached_property
+    def whitening(self) -> tuple[np.ndarray, np.ndarray]:
+        """W and λ such that W C(a) Wᵀ = 1 + a² diag(λ) for every a. W is blind to free modes."""
+        seen = self._seen
+        fixed = seen.T @ sum(self.fixed_terms.values()) @ seen
+        eigenvalues, vectors = linalg.eigh(seen.T @ self.misfit @ seen, fixed)
+        return (seen @ vectors).T, np.maximum(eigenvalues, 0.0)
+
+    def calibration(self, residual: np.ndarray, amplitude: float) -> np.ndarray:
+        """The expected part of `residual` that is the spectrum's calibration or continuum."""
+        whiten, eigenvalues = self.whitening
+        weighted = whiten.T @ (whiten @ residual / (1 + amplitude**2 * eigenvalues))
+        others = (term for name, term in self.terms(amplitude).items() if name != "calibration")
+        return (residual - sum(others) @ weighted)[: self.measurement.bins]
+
+    def tuned(self, residual: np.ndarray, emulator_scale: float) -> "Covariance":
+        """Return it with the misfit's length and the noise factor that make `residual` likeliest.
+
+        Without them, fringes and understated noise would set the amplitude of the misfit.
+        """
+        if not self.settings.model_errors:
+            return self
+        plain = replace(self, emulator_scale=emulator_scale, noise_factor=1.0)
+        seen, terms = self._seen, dict(plain.fixed_terms)
+        noise = seen.T @ terms.pop("noise") @ seen
+        rest, y = seen.T @ sum(terms.values()) @ seen, seen.T @ residual
+
+        def cost(logs: np.ndarray, misfit: np.ndarray) -> float:
+            amplitude, factor = np.exp(logs)
+            matrix = rest + factor**2 * noise + amplitude**2 * misfit
+            root = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+            white = linalg.solve_triangular(root, y, lower=True, check_finite=False)
+            return white @ white / 2 + np.log(np.diag(root)).sum()
+
+        bounds = np.log([(MISFIT.low, MISFIT.high), (1.0, MAX_NOISE_FACTOR)])
+        start, fits = np.log([0.03, self.noise_factor * 1.1]), []
+        for length in LENGTHS_KM_S:
+            misfit = seen.T @ self._misfit(length) @ seen
+            options = {"ftol": 1e-4, "eps": 1e-5}
+            fit = optimize.minimize(cost, start, (misfit,), bounds=bounds, options=options)
+            start = fit.x
+            fits.append((fit.fun, length, float(np.exp(fit.x[1]))))
+            if len(fits) > 1 and fits[-1][0] > fits[-2][0]:
+                break
+        _, length, factor = min(fits)
+        return replace(plain, length_km_s=length, noise_factor=factor)
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        """An orthonormal basis of what an unknown scale or continuum leaves to be compared."""
+        data = self.measurement
+        if data.absolute:
+            return np.eye(data.size)
+        flattened = data.spectrum.flux_kind == "flattened"
+        free = (
+            continuum_basis(data.spectrum.log_wavelength) if flattened else np.ones((data.bins, 1))
+        )
+        return linalg.null_space(np.pad(free, ((0, len(data.magnitudes)), (0, 0))).T, rcond=1e-8)
+
+    def _calibration_modes(self) -> np.ndarray:
+        data, tilt = self.measurement, self.settings.calibration
+        if tilt is None:
+            tilt = CALIBRATION_TILT.get(data.spectrum.flux_kind, 0.0)
+        x = data.spectrum.log_wavelength
+        modes = np.polynomial.legendre.legvander(2 * (x - x[0]) / np.ptp(x) - 1, CALIBRATION_ORDER)
+        sigma = np.append(CALIBRATION_SCALE, tilt / np.arange(1, CALIBRATION_ORDER + 1))
+        return np.pad(modes * sigma, ((0, len(data.magnitudes)), (0, 0)))
+
+    @cached_property
+    def _envelope(self) -> np.ndarray:
+        """The relative size of the line-scale misfit in each bin, with an rms of 1."""
+        spectrum = self.measurement.spectrum
+        power = features(self.measurement, spectrum.log_flux) ** 2 - spectrum.log_noise**2
+        bin_km_s = np.median(np.diff(spectrum.log_wavelength)) * C_KM_S
+        power = np.maximum(gaussian_filter1d(power, 8000.0 / bin_km_s), 0.0)
+        power += 0.25 * power.mean() + 0.01**2
+        return np.sqrt(power / power.mean())
+
+    def _misfit(self, length_km_s: float) -> np.ndarray:
+        """The misfit's covariance at unit amplitude: at the bins, and averaged over passbands."""
+        data, x = self.measurement, self.measurement.spectrum.log_wavelength
+        starts = np.arange(0, WAVELENGTH.size - _NODE_PIXELS // 2, _NODE_PIXELS)
+        bands = np.add.reduceat(data.operator[data.bins :], starts, axis=1)
+        under = bands.any(axis=0)
+        nodes = np.append(x, np.log(WAVELENGTH[starts[under] + _NODE_PIXELS // 2]))
+        lines = np.interp(nodes, x, self._envelope, left=1.0, right=1.0)
+        broad = BROAD_SHARE * np.hypot(1, (BLANKETING_EDGE / np.exp(nodes)) ** 4)
+        separation = np.abs(nodes[:, None] - nodes)
+        d = np.sqrt(3) * C_KM_S / length_km_s * separation
+        kernel = np.outer(lines, lines) * (1 + d) * np.exp(-np.minimum(d, 50.0))
+        kernel += np.outer(broad, broad) * np.exp(-0.5 * (separation / BROAD_LENGTH) ** 2)
+        rows = linalg.block_diag(np.eye(data.bins), bands[:, under])
+        return rows @ kernel @ rows.T if data.magnitudes else kernel
+
+
+def repetition(covariances: list[Covariance], residuals: list[np.ndarray]) -> float:
+    """How many epochs share one misfit: the mean row sum of their residuals' correlations.
+
+    A model that gets Hα wrong gets it wrong every night, and N such nights are worth only
+    N / repetition. `residuals` are those of the bins, with the calibration taken out.
+    """
+    total = 0.0
+    for first, residual in zip(covariances, residuals, strict=True):
+        x, noise = first.measurement.spectrum.log_wavelength, first.measurement.spectrum.log_noise
+        for second, other in zip(covariances, residuals, strict=True):
+            spectrum = second.measurement.spectrum
+            nearest = np.abs(x[:, None] - spectrum.log_wavelength).argmin(axis=1)
+            both = np.abs(spectrum.log_wavelength[nearest] - x) < np.median(np.diff(x))
+            a = residual / np.hypot(noise, 0.03)
+            b = other / np.hypot(spectrum.log_noise, 0.03)
+            total += a[both] @ b[nearest[both]] / (np.linalg.norm(a) * np.linalg.norm(b))
+    return float(np.clip(total / len(residuals), 1.0, len(residuals)))

@@ -1,0 +1,130 @@
+"""Priors, each as a map from a standard normal variable u to the parameter.
+
+Optimiser and sampler work in u, where every prior is N(0, 1) and there are no walls.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from core_mc.errors import InputError
+from core_mc.parameters import Range
+from inference.observations import Explosion, Prior, Reddening
+
+MAX_FREE_EBV = 1.0
+MAX_AGE_AT_FIRST_EPOCH = 60.0  # d, where nothing else bounds the explosion date
+MIN_AGE = 0.2  # d
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """A prior between `low` and `high`, fixed where they are equal.
+
+    It is flat, or Gaussian if there is a `mean`. With `log` this holds for the logarithm,
+    to which `mean` and `sigma` then refer.
+    """
+
+    low: float
+    high: float
+    log: bool = False
+    mean: float | None = None
+    sigma: float = 0.0
+
+    @classmethod
+    def at(cls, value: float) -> "Marginal":
+        return cls(value, value)
+
+    @property
+    def fixed(self) -> bool:
+        return self.low == self.high
+
+    def value(self, u: np.ndarray) -> np.ndarray:
+        low, high = self._limits()
+        if self.mean is None:
+            x = low + (high - low) * ndtr(u)
+        else:
+            a, b = ndtr((low - self.mean) / self.sigma), ndtr((high - self.mean) / self.sigma)
+            x = np.clip(self.mean + self.sigma * ndtri(a + (b - a) * ndtr(u)), low, high)
+        return np.exp(x) if self.log else x
+
+    def coordinate(self, value: np.ndarray | float) -> np.ndarray:
+        """The inverse of `value`; one on or beyond a limit goes just inside it."""
+        low, high = self._limits()
+        x = np.log(value) if self.log else np.asarray(value)
+        if self.mean is not None:
+            low, high, x = (ndtr((y - self.mean) / self.sigma) for y in (low, high, x))
+        return ndtri(np.clip((x - low) / (high - low), 1e-6, 1 - 1e-6))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def _limits(self) -> tuple[float, float]:
+        return (math.log(self.low), math.log(self.high)) if self.log else (self.low, self.high)
+
+
+DISTANCE = Marginal(1e-3, 1e5, log=True)  # Mpc
+# Wide enough for a model that is right to the noise, and for one that is simply wrong.
+MISFIT = Marginal(5e-4, 2.0, log=True, mean=math.log(0.03), sigma=1.3)
+
+
+def restricted(name: str, prior: Prior, low: float, high: float, log: bool = False) -> Marginal:
+    """A user's prior within the limits of the model. A `sigma` of 0 or None fixes the mean."""
+    given = [x for x in (prior.low, prior.high, prior.mean, prior.sigma) if x is not None]
+    if not np.isfinite(given).all() or (prior.sigma or 0) < 0:
+        raise InputError(f"The prior on {name} needs finite numbers, and a sigma of 0 or more.")
+    if prior.sigma is not None and prior.mean is None:
+        raise InputError(f"The prior on {name} has a sigma but no mean. Give both.")
+    first = low if prior.low is None else max(low, prior.low)
+    last = high if prior.high is None else min(high, prior.high)
+    reach = 4 * (prior.sigma or 0.0)
+    if first > last or (prior.mean is not None and not first - reach <= prior.mean <= last + reach):
+        raise InputError(
+            f"The prior on {name} allows no value from {low:.8g} to {high:.8g}, "
+            "which is the range that can be fitted. Change the prior."
+        )
+    if prior.mean is None or first == last:
+        return Marginal(first, last, log)
+    if not prior.sigma:
+        return Marginal.at(prior.mean)
+    return Marginal(first, last, False, prior.mean, prior.sigma)
+
+
+def atmosphere_priors(ranges: dict[str, Range], priors: dict[str, Prior]) -> dict[str, Marginal]:
+    """The five parameters: even over the emulator's ranges, but for the user's priors."""
+    for name in priors.keys() - ranges.keys():
+        raise InputError(f"There is no parameter {name!r}. Put priors on {', '.join(ranges)}.")
+    return {
+        name: restricted(name, priors.get(name, Prior()), limits.low, limits.high, limits.log)
+        for name, limits in ranges.items()
+    }
+
+
+def reddening_prior(reddening: Reddening | None) -> Marginal:
+    """The total E(B-V), which is at least the Galactic part."""
+    if reddening is None:
+        return Marginal(0.0, MAX_FREE_EBV)
+    if not 0 <= reddening.milky_way <= 5 or not 1 <= reddening.r_v <= 8:
+        raise InputError("The Galactic E(B-V) must be from 0 to 5, and R_V from 1 to 8.")
+    prior = Prior(mean=reddening.ebv, sigma=reddening.error)
+    return restricted("E(B-V)", prior, reddening.milky_way, 5.0)
+
+
+def explosion_prior(explosion: Explosion, first_seen: float) -> Marginal:
+    """The explosion date, which precedes `first_seen`, the first epoch or detection."""
+    prior = Prior(explosion.earliest_mjd, explosion.latest_mjd)
+    if explosion.mjd is not None:
+        prior = Prior(prior.low, prior.high, explosion.mjd, explosion.error)
+    bounded = explosion.earliest_mjd is not None or explosion.mjd is not None
+    latest = min(first_seen, explosion.latest_mjd or first_seen)
+    earliest = first_seen - 1000.0 if bounded else latest - MAX_AGE_AT_FIRST_EPOCH
+    return restricted("the explosion date (MJD)", prior, earliest, first_seen)
+
+
+def check_redshift(redshift: float) -> None:
+    if not -0.01 <= redshift <= 2:
+        raise InputError(
+            f"--redshift {redshift:g} is out of range. Give z from -0.01 to 2, not cz in km/s."
+        )

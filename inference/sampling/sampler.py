@@ -1,0 +1,221 @@
+"""Running emcee until the chain is long enough, in rounds that can be saved and resumed.
+
+Each round's random numbers follow from the seed and the step at which it starts, and its
+proposals from the chain before it. A resumed chain therefore equals an uninterrupted one.
+"""
+
+import hashlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import emcee
+import numpy as np
+
+from core_mc.errors import InputError
+from core_mc.files import check_writable
+from core_mc.version import CODE_VERSION
+from inference.results import Diagnostics
+from inference.sampling.chain_file import Chain, load_chain, save_chain
+from inference.sampling.moves import EpochSweep, Target
+from inference.settings import FitSettings
+
+Progress = Callable[[str, float, float | None], None]
+# Maps draws (draw, coordinate) to named parameters (draw[, epoch]).
+Describe = Callable[[np.ndarray], dict[str, np.ndarray]]
+
+AUTOCORRELATION_TIMES = 50
+BURN_IN_ROUNDS = {0: 20, 20: 30, 50: 50, 100: 100}  # first step: length
+BURN_IN = 200
+ROUND = 50
+# A chain that mixes badly at this length becomes burn-in, and its proposals are learnt again.
+SECOND_THOUGHTS = {BURN_IN: 300, BURN_IN + 300: 800}
+KEPT_DRAWS = 4000
+SAVE_EVERY = 15.0  # s
+
+
+@dataclass(frozen=True)
+class Run:
+    """How one chain is to be run."""
+
+    settings: FitSettings
+    seed: int = 0
+    path: Path | None = None
+    overwrite: bool = False
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.seed < 0:
+            raise InputError(f"--seed {self.seed} is negative. Give 0 or more.")
+        if self.path is not None:
+            check_writable(self.path, overwrite=True)
+
+    def random(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *stream])
+
+    def report(self, label: str, done: float, total: float | None) -> None:
+        if self.progress is not None:
+            self.progress(label, done, total)
+
+    def fingerprint(self, inputs: Any) -> str:
+        """A hash of all that shapes the chain, which its length does not."""
+        digest = hashlib.sha256()
+        settings = replace(self.settings, max_steps=ROUND, effective_samples=1)
+        _feed(digest, (CODE_VERSION, self.seed, settings, inputs))
+        return digest.hexdigest()
+
+    def saved(self, inputs: Any) -> Chain | None:
+        """The chain to resume, if there is one. Another fit's is refused."""
+        if self.path is None or self.overwrite or not self.path.exists():
+            return None
+        return load_chain(self.path, self.fingerprint(inputs))
+
+
+def _feed(digest: Any, value: Any) -> None:
+    if is_dataclass(value):
+        labels = ("name", "path", "notes", "warnings")
+        value = [getattr(value, f.name) for f in fields(value) if f.name not in labels]
+    if isinstance(value, dict):
+        value = sorted(value.items())
+    if isinstance(value, list | tuple):
+        for item in value:
+            _feed(digest, item)
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        digest.update(value.tobytes())
+    else:
+        digest.update(f"{value!r},".encode())
+
+
+def autocorrelation_time(u: np.ndarray) -> float:
+    """The longest of any coordinate of (step, walker, coordinate).
+
+    emcee's estimate looks at one walker at a time, and so misses walkers that sit in different
+    modes. The scatter of the walkers' means, steps × var(mean) / var, sees them. It is noisy,
+    and counts only where it is twice as long.
+    """
+    if (np.ptp(u, axis=0) == 0).any():
+        return float(len(u))
+    within = emcee.autocorr.integrated_time(u, tol=0)
+    between = len(u) * u.mean(axis=0).var(axis=0, ddof=1) / u.var(axis=(0, 1))
+    return float(max(1.0, within.max(), between.max() / 2))
+
+
+def sample(
+    target: Target, cloud: np.ndarray, describe: Describe, run: Run, inputs: Any
+) -> tuple[np.ndarray, dict[str, np.ndarray], Diagnostics]:
+    """Sample `target` from `cloud`, draws of a first approximation to it.
+
+    Return thinned draws of u, the parameters that `describe` makes of them, and how the chain
+    ended. A saved chain is resumed if it came from the same `inputs`.
+    """
+    settings, fingerprint = run.settings, run.fingerprint(inputs)
+    empty = np.empty((0, settings.walkers, target.size))
+    chain = run.saved(inputs) or Chain(empty, empty[..., 0], BURN_IN)
+
+    def keep(status: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        first = chain.burn_in if chain.steps > 0 else len(chain.u) // 2
+        kept = slice(first, None, max(1, (len(chain.u) - first) * settings.walkers // KEPT_DRAWS))
+        u, log_probability = chain.u[kept].reshape(-1, target.size), chain.log_probability[kept]
+        named = describe(u)
+        if run.path is not None:
+            shaped = {k: v.reshape(log_probability.shape + v.shape[1:]) for k, v in named.items()}
+            save_chain(run.path, chain, fingerprint, shaped, log_probability, status)
+        return u, named
+
+    move, saved_at, needed = None, time.monotonic(), None
+    try:
+        while True:
+            capped = chain.steps >= settings.max_steps
+            if capped or (chain.steps >= 200 and chain.steps % 100 == 0):
+                tau = autocorrelation_time(chain.u[chain.burn_in :])
+                per_walker = settings.effective_samples / settings.walkers
+                needed = tau * max(AUTOCORRELATION_TIMES, per_walker)
+                if capped or chain.steps >= needed:
+                    break
+                if chain.steps == SECOND_THOUGHTS.get(chain.burn_in) and needed > 2.5 * chain.steps:
+                    chain, needed = replace(chain, burn_in=len(chain.u)), None
+            if move is None or chain.steps <= 0:
+                move = EpochSweep(target, _archive(chain, cloud))
+            chain = _extend(chain, move, cloud, run)
+            total = needed and chain.burn_in + min(needed, settings.max_steps)
+            run.report("Sampling", len(chain.u), total and max(total, len(chain.u)))
+            if run.path is not None and time.monotonic() - saved_at > SAVE_EVERY:
+                keep("running")
+                saved_at = time.monotonic()
+    except KeyboardInterrupt:
+        if run.path is not None and len(chain.u):
+            keep("interrupted")
+        raise
+    run.report("Sampling", len(chain.u), len(chain.u))
+    diagnostics = _diagnose(chain, tau, chain.steps >= needed, run)
+    return *keep("converged" if diagnostics.converged else "not converged"), diagnostics
+
+
+def _archive(chain: Chain, cloud: np.ndarray) -> np.ndarray:
+    """The draws from which proposals are learnt: the later part of the burn-in so far."""
+    end = min(len(chain.u), chain.burn_in)
+    if end == 0:
+        return cloud
+    log_probability = chain.log_probability[end // 3 : end]
+    draws = chain.u[end // 3 : end, ~_stragglers(log_probability, chain.u.shape[2])]
+    draws = draws.reshape(-1, draws.shape[2])
+    # So few steps may not yet have spread in every direction.
+    return np.concatenate([draws, cloud[:100]]) if end <= 20 else draws
+
+
+def _stragglers(log_probability: np.ndarray, size: int) -> np.ndarray:
+    """The walkers that are stuck far below the others."""
+    level = log_probability[-10:].mean(axis=0)
+    return level < np.percentile(level, 75) - 8 - 3 * np.sqrt(size)
+
+
+def _extend(chain: Chain, move: EpochSweep, cloud: np.ndarray, run: Run) -> Chain:
+    target, walkers, done = move.target, run.settings.walkers, len(chain.u)
+    random = run.random(0, done)
+    u = chain.u[-1].copy() if done else cloud[:walkers]
+    if done and chain.steps <= 0:
+        lost = _stragglers(chain.log_probability, target.size)
+        u[lost] = random.choice(u[~lost], lost.sum())
+    length = BURN_IN_ROUNDS.get(done) or min(
+        ROUND - chain.steps % ROUND, run.settings.max_steps - chain.steps
+    )
+    state = target.state(u)
+    state.random_state = np.random.RandomState(random.integers(2**32)).get_state()
+    sampler = emcee.EnsembleSampler(
+        walkers, target.size, target.log_probability, moves=move, vectorize=True
+    )
+    sampler.run_mcmc(state, length, skip_initial_state_check=True)
+    return Chain(
+        np.concatenate([chain.u, sampler.get_chain()]),
+        np.concatenate([chain.log_probability, sampler.get_log_prob()]),
+        chain.burn_in,
+    )
+
+
+def _diagnose(chain: Chain, tau: float, converged: bool, run: Run) -> Diagnostics:
+    settings = run.settings
+    effective = chain.steps * settings.walkers / tau
+    length = f"{chain.steps / tau:.0f} autocorrelation times long"
+    length += f", with {effective:.0f} effective samples"
+    message = f"The chain is {length}."
+    if not converged:
+        message = (
+            f"The chain stopped at the cap of {settings.max_steps} steps, {length}; it needs "
+            f"{AUTOCORRELATION_TIMES} and {settings.effective_samples}. Raise --max-steps."
+        )
+    return Diagnostics(
+        converged=converged,
+        stopped_by="autocorrelation" if converged else "cap",
+        message=message,
+        walkers=settings.walkers,
+        steps=chain.steps,
+        burn_in=chain.burn_in,
+        max_steps=settings.max_steps,
+        autocorrelation_time=tau,
+        effective_samples=effective,
+        acceptance=float(np.mean(np.diff(chain.u[chain.burn_in :, :, 0], axis=0) != 0)),
+        seed=run.seed,
+        chain_file=None if run.path is None else str(run.path),
+    )

@@ -28,6 +28,7 @@ class Spectrum:
     masks: wavelength ranges to leave out of a fit, in vacuum Å in `frame`.
     medium: how the source gave its wavelengths, before they were put in vacuum.
     notes: what the reader assumed or changed, a sentence each.
+    warnings: those assumptions that may well be wrong.
     """
 
     wavelength: np.ndarray
@@ -41,6 +42,7 @@ class Spectrum:
     name: str = "spectrum"
     medium: Literal["air", "vacuum"] = "vacuum"
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

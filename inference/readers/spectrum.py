@@ -1,0 +1,167 @@
+"""Reading one spectrum."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core_mc.errors import InputError
+from inference.observations import Interval, Spectrum
+from inference.readers import pixels, spectrum_units
+from inference.readers.dates import header_mjd
+from inference.readers.load import load_table
+from inference.readers.spectrum_columns import choose_columns
+from inference.readers.table import Table
+from inference.readers.units import air_to_vacuum
+
+CHOICES = {
+    "medium": ("air", "vacuum"),
+    "frame": ("observer", "rest"),
+    "flux": ("calibrated", "relative", "flattened"),
+}
+CALIBRATED_RANGE = (1e-21, 1e-9)  # erg/s/cm²/Å, from magnitude 31 to 1
+
+
+class Reading(NamedTuple):
+    """A spectrum with what its file holds: every row's wavelength, in Å in the file's medium."""
+
+    spectrum: Spectrum
+    wavelength: np.ndarray
+    wavelength_unit: str
+    flux_unit: str
+
+
+def read_spectrum(
+    source: Any,
+    *,
+    wavelength_unit: Any = None,
+    flux_unit: Any = None,
+    medium: str | None = None,
+    frame: str | None = None,
+    flux: str | None = None,
+    mjd: float | None = None,
+    resolution: float | None = None,
+    masks: Iterable[Sequence[float]] = (),
+    columns: str | Sequence[str | int] | None = None,
+    index: int | None = None,
+    encoding: str | None = None,
+) -> Spectrum:
+    """Read a file, a tuple (wavelength, flux[, error]), a table or a specutils spectrum.
+
+    Each option overrides what the source says. Where neither says, the wavelengths are taken to
+    be in air and in the observer's frame, and the flux to be f_λ on a relative scale; the
+    result's `notes` tell. `columns` and `index`, which picks one of several spectra, count from 1.
+    """
+    if isinstance(source, Spectrum):
+        if any(x is not None for x in (wavelength_unit, flux_unit, medium, columns, index)):
+            raise InputError(f"{source.name} has been read already. Set units when reading it.")
+        _check_choices(source.name, frame=frame, flux=flux)
+        spectrum = _changed(source, frame=frame, flux_kind=flux)
+    else:
+        table = load_table(source, "spectrum", index, encoding)
+        spectrum = interpret(table, wavelength_unit, flux_unit, medium, frame, flux, columns)[0]
+    if resolution is not None and not 10 <= resolution < math.inf:
+        raise InputError(
+            f"{spectrum.name}: resolution {resolution:g} must be the resolving power λ/FWHM, "
+            "which is 10 or more."
+        )
+    masks = spectrum.masks + checked_masks(masks, spectrum.name)
+    return _changed(spectrum, mjd=mjd, resolution=resolution, masks=masks)
+
+
+def _changed(spectrum: Spectrum, **changes: Any) -> Spectrum:
+    return replace(spectrum, **{key: value for key, value in changes.items() if value is not None})
+
+
+def _check_choices(where: str, **options: str | None) -> None:
+    for name, value in options.items():
+        if value is not None and value not in CHOICES[name]:
+            raise InputError(f"{where}: {name} is {value!r}. Choose {' or '.join(CHOICES[name])}.")
+
+
+def checked_masks(masks: Any, where: str) -> tuple[Interval, ...]:
+    """Pairs of wavelengths in Å, as floats."""
+    try:
+        pairs = tuple((float(low), float(high)) for low, high in masks)
+    except (TypeError, ValueError):
+        pairs = ((math.nan, math.nan),)
+    if not all(0 <= low < high and high > 800 for low, high in pairs):
+        raise InputError(
+            f"{where}: masks must be ranges in Å, each from low to high, as [[7550, 7700]]."
+        )
+    return pairs
+
+
+def looks_calibrated(flux: np.ndarray) -> bool:
+    """Whether a flux is of a size that a supernova could have in erg/s/cm²/Å."""
+    return bool(CALIBRATED_RANGE[0] < np.median(np.abs(flux[flux != 0])) < CALIBRATED_RANGE[1])
+
+
+def interpret(
+    table: Table,
+    wavelength_unit: Any = None,
+    flux_unit: Any = None,
+    medium: Any = None,
+    frame: Any = None,
+    flux: Any = None,
+    columns: str | Sequence[str | int] | None = None,
+) -> Reading:
+    """Make a spectrum of a table; the options are those of `read_spectrum`."""
+    _check_choices(table.source, medium=medium, frame=frame, flux=flux)
+    chosen = choose_columns(table, columns)
+    if "image" not in table.format and "multispec" not in table.format:
+        used = ((name, i) for name, i in chosen._asdict().items() if i is not None)
+        table.notes.append("Read " + ", ".join(f"{x} from {table.title(i)}" for x, i in used) + ".")
+    asked = [None if unit is None else str(unit) for unit in (wavelength_unit, flux_unit)]
+    in_file, wavelength_unit, is_length = spectrum_units.read_wavelength(
+        table, chosen.wavelength, asked[0]
+    )
+    medium = medium or (spectrum_units.stated_medium(table, chosen) if is_length else "vacuum")
+    if medium is None:
+        medium = "air"
+        table.notes.append("Wavelengths are assumed to be in air (--medium overrides).")
+    frame = frame or spectrum_units.stated_frame(table, chosen.wavelength)
+    if frame is None:
+        frame = "observer"
+        table.notes.append("The frame is assumed to be the observer's (--frame overrides).")
+    spectrum_units.warn_if_dereddened(table)
+
+    wavelength = air_to_vacuum(in_file) if medium == "air" else in_file
+    with np.errstate(all="ignore"):
+        f_lambda, error, flux_unit = spectrum_units.read_flux(table, chosen, wavelength, asked[1])
+        tidy = pixels.tidy(table, wavelength, f_lambda, error)
+    wavelength, f_lambda, error = pixels.about_one(table, tidy) if flux == "flattened" else tidy
+    _check_flux(table, f_lambda, flux)
+    masks = tuple(pixels.zero_runs(table, wavelength, f_lambda))
+    spectrum = Spectrum(
+        wavelength,
+        f_lambda,
+        error,
+        frame=frame,
+        flux_kind=flux or "relative",
+        mjd=header_mjd(table.meta),
+        masks=masks,
+        name=Path(table.source).name,
+        medium=medium,
+        notes=tuple(table.notes),
+        warnings=tuple(table.warnings),
+    )
+    return Reading(spectrum, in_file, wavelength_unit, flux_unit)
+
+
+def _check_flux(table: Table, flux: np.ndarray, kind: str | None) -> None:
+    if not flux.any():
+        raise table.error("every usable flux is zero. Check the file, and --columns.")
+    if kind == "calibrated" and not looks_calibrated(flux):
+        raise table.error(
+            f"a flux of {np.median(flux):.3g} erg/s/cm2/Å cannot be calibrated. Give its scale "
+            "with --flux-unit, such as '1e-15 flam', or call the flux relative."
+        )
+    if np.mean(flux < 0) > 0.35:
+        table.warnings.append(
+            f"{np.mean(flux < 0):.0%} of the fluxes are negative. If the continuum was removed, "
+            "give --flux flattened; a logarithm of the flux cannot be read."
+        )

@@ -1,0 +1,229 @@
+"""Finding the table in a text file, among titles, comments, headings and footers."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from core_mc.errors import InputError
+from inference.readers import cells, limits
+from inference.readers.cells import SPACES, is_value
+from inference.readers.labels import Label, parse_label
+from inference.readers.numerals import is_missing
+from inference.readers.table import Table, meta_key
+
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000\x0c", " ")
+    | dict.fromkeys("\u200b\u200e\u200f$", "")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | {"\u2019": "'", "\u212b": "Å"}
+)
+_COMMENT = re.compile(r'\s*"?(?:#+(?!N/A)|%+|!+|//+|\*+(?=\s*[A-Za-z]|\s*$)|\\|--(?= [A-Za-z]))')
+_END_OF_LINE = re.compile(r"\s+(?:#(?![A-Z/0]+!?(?:\s|[,;]|$))|//|!\s|%\s).*|\s*\\\\\s*$")
+_NOTHING = re.compile(r'[-=+_~\s,;|&:"]*|\s*END\s*')
+_KEYWORD = re.compile(r"\s*([A-Za-z][\w ./-]{0,40}?)\s*(?:=|:(?!\d\d))\s*(.*)")
+_NUMBERED_HEADING = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?(\d+)\s*[-:=.)]?\s+(\D.*)", re.I)
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+_MAX_PREAMBLE = 2000  # lines
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+def parse_text(text: str, source: str) -> Table:
+    """Read a table with any of the usual separators, with or without headings."""
+    content, comments = _sort_lines(text, source)
+    candidates = [line.text for line in content if not _KEYWORD.fullmatch(line.text)]
+    separator = cells.choose_separator(candidates)
+    if separator != ";":
+        comments += [Line(n, t.lstrip("; ")) for n, t in content if t.lstrip().startswith(";")]
+        content = [line for line in content if not line.text.lstrip().startswith(";")]
+    first, last = _data_range(content, separator, source)
+    above, data, below = content[:first], content[first:last], content[last:]
+    remedy = "Keep only the columns that are needed."
+    width = max(len(cells.split(line.text, separator)) for line in data[:: 1 + len(data) // 50])
+    limits.check_size(source, width, limits.MAX_COLUMNS, "columns", remedy)
+    limits.check_size(source, width * len(data), limits.MAX_CELLS, "cells", remedy)
+
+    repeated = {line.text for line in above}
+    data = [line for line in data if line.text not in repeated]
+    rows = [cells.split(line.text, separator) for line in data]
+    preamble = sorted(above + [line for line in comments if line.number < data[0].number])
+    preamble = preamble[-_MAX_PREAMBLE:]
+    labels, heading = _headings(preamble, set(above), rows, separator)
+
+    table = Table(source, f"text, separated by {cells.SEPARATORS[separator]}", labels, [])
+    table.lines = [line.number for line in data]
+    table.remarks = [line.text for line in sorted(above + comments + below)[:_MAX_PREAMBLE]]
+    table.meta = _keywords(table.remarks)
+    _fill(table, rows, data, heading, separator)
+    titles = [line for line in above if line != heading and not _KEYWORD.fullmatch(line.text)]
+    for lines, side in ((titles, "above"), (below, "below")):
+        if lines:
+            table.notes.append(
+                f"{len(lines)} line(s) {side} the table are not data, from line "
+                f"{lines[0].number}: {lines[0].text.strip()[:50]!r}."
+            )
+    return table
+
+
+def _sort_lines(text: str, source: str) -> tuple[list[Line], list[Line]]:
+    """Part the lines into content and comments, without the empty ones and the rules."""
+    remedy = "Check that it is a table with one row on each line, and cut or bin it if so."
+    limits.check_size(source, text.count("\n"), limits.MAX_ROWS + _MAX_PREAMBLE, "lines", remedy)
+    lines = text.translate(_TYPOGRAPHY).replace("\\pm", "±").split("\n")
+    longest = max(map(len, lines))
+    limits.check_size(source, longest, limits.MAX_LINE_LENGTH, "characters on a line", remedy)
+    content, comments = [], []
+    for i, line in enumerate(lines):
+        if marker := _COMMENT.match(line):
+            comments.append(Line(i + 1, line[marker.end() :]))
+            continue
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            # A spreadsheet's cell may run over several lines.
+            for j in range(i + 1, min(i + 6, len(lines))):
+                if lines[j].count('"') % 2:
+                    line, lines[i + 1 : j + 1] = " ".join(lines[i : j + 1]), [""] * (j - i)
+                    break
+        if '"' not in line and any(sign in line for sign in "#/!%\\"):
+            line = _END_OF_LINE.sub("", line)
+        if not _NOTHING.fullmatch(line):
+            content.append(Line(i + 1, line))
+    return content, comments
+
+
+def _data_range(content: list[Line], separator: str, source: str) -> tuple[int, int]:
+    """Where the run of rows begins and ends that have values in the usual columns."""
+    shapes: Counter[tuple[int, ...]] = Counter()
+    for line in content[:: 1 + len(content) // 300]:
+        row = cells.split(line.text, separator)
+        shape = tuple(i for i, cell in enumerate(row) if is_value(cell))
+        if len(row) > 1 and shape and not (_KEYWORD.match(row[0]) or row[1][:1] in ("=", ":")):
+            shapes[shape] += len(shape)
+    if not shapes:
+        raise InputError(
+            f"{source} holds no table. It needs rows of numbers in two or more columns, "
+            "separated by spaces, tabs, commas or semicolons."
+        )
+    usual = max(reversed(shapes), key=shapes.__getitem__)
+
+    def fits(i: int) -> bool:
+        row = cells.split(content[i].text, separator)
+        found = [row[j] for j in usual if j < len(row)]
+        if sum(map(bool, row)) < 2 or not any(map(is_value, found)):
+            return False
+        return all(is_value(cell) or is_missing(cell) for cell in found)
+
+    def begins_with_value(i: int) -> bool:
+        row = cells.split(content[i].text, separator)
+        return len(row) > usual[0] and is_value(row[usual[0]])
+
+    def width(i: int) -> int:
+        return sum(map(bool, cells.split(content[i].text, separator)))
+
+    first = next((i for i in range(len(content)) if fits(i)), 0)
+    # A damaged row at either end is data, so that it is reported and not lost.
+    while first and begins_with_value(first - 1) and width(first - 1) == width(first):
+        first -= 1
+    ends = (i for i in reversed(range(first, len(content))) if begins_with_value(i) or fits(i))
+    return first, next(ends, first) + 1
+
+
+def _headings(
+    preamble: list[Line], uncommented: set[Line], rows: list[list[str]], separator: str
+) -> tuple[list[Label], Line | None]:
+    """The labels of the columns and the line that holds them, if there is one."""
+    sample = rows[:: 1 + len(rows) // 300]
+    widths = {len(row) for row in sample}
+    filled = max(max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in sample)
+
+    def matches(names: list[str]) -> bool:
+        return len(names) in widths or (separator != SPACES and len(names) >= filled)
+
+    misfit: tuple[list[Label], Line | None] = ([], None)
+    for at in reversed(range(max(0, len(preamble) - 100), len(preamble))):
+        line = preamble[at]
+        text = re.sub(r"^\s*(columns?|fields|format)\s*[:=]", "", line.text, flags=re.I)
+        for names in cells.heading_splits(text, separator):
+            if len(names) < 2 or any(map(is_value, names)) or len(names) > limits.MAX_COLUMNS:
+                continue
+            labels = [parse_label(name) for name in names]
+            known = sum(bool(label.role) for label in labels)
+            timed = any(label.role in ("mjd", "jd", "date") for label in labels)
+            if matches(names) and (known >= 2 or (known and (timed or line in uncommented))):
+                if _KEYWORD.fullmatch(text) and known < 2:
+                    continue
+                return _with_units(labels, preamble[at + 1 : at + 3], separator), line
+            if line in uncommented and known >= max(2, 0.6 * len(names)) and not misfit[0]:
+                misfit = labels, line
+    numbered = [_NUMBERED_HEADING.fullmatch(line.text) for line in preamble]
+    listed = {int(match[1]): parse_label(match[2]) for match in numbered if match}
+    if list(listed) == list(range(1, filled + 1)) and any(x.role for x in listed.values()):
+        return list(listed.values()), None
+    if not misfit[0] and preamble and preamble[-1] in uncommented:
+        names = cells.split(preamble[-1].text, separator)
+        if matches(names) and not _KEYWORD.fullmatch(preamble[-1].text):
+            return [parse_label(name) for name in names], preamble[-1]
+    return misfit
+
+
+def _with_units(labels: list[Label], following: list[Line], separator: str) -> list[Label]:
+    """Join a row of units, if one stands under the headings."""
+    unit = re.compile(r"angstrom|erg|jy\b|k?m/s|micron|Å|^\W*(a|aa|nm|[uµμ]m|mag|hz)\W*$", re.I)
+    for line in following:
+        for units in cells.heading_splits(line.text, separator):
+            if len(units) == len(labels) and any(unit.search(cell) for cell in units):
+                bare = (re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for cell in units)
+                return [parse_label(x.text, u) for x, u in zip(labels, bare, strict=True)]
+    return labels
+
+
+def _fill(
+    table: Table, rows: list[list[str]], data: list[Line], heading: Line | None, separator: str
+) -> None:
+    """Put the rows into columns, and refuse those that do not line up."""
+    width = len(table.labels) or Counter(map(len, rows)).most_common(1)[0][0]
+    if separator == SPACES and heading and any(len(row) < width for row in rows):
+        aligned = cells.split_aligned([line.text for line in data])
+        if len(aligned[0]) == width and [[c for c in row if c] for row in aligned] == rows:
+            rows = aligned
+    for i, row in enumerate(rows):
+        if len(row) == width:
+            continue
+        problem = f"has {len(row)} cells where {width} are expected"
+        if len(row) > width:
+            free_text = separator == SPACES and not is_value(row[width - 1]) and table.labels
+            if any(row[width:]) and not (free_text and not table.labels[-1].role):
+                raise table.error(
+                    f"the row {problem}. Give each column one heading and each row one value in "
+                    "it; commas cannot be both the separator and the decimal mark.",
+                    i,
+                )
+        elif separator == SPACES:
+            refusal = table.error(f"the row {problem}. Write nan for a missing value.", i)
+            if len(row) < width - 1:
+                raise refusal
+            table.doubt = table.doubt or str(refusal)
+        rows[i] = (row + [""] * width)[:width]
+    table.labels = table.labels or [Label()] * width
+    table.columns = [list(column) for column in zip(*rows, strict=True)]
+    if heading is None:
+        table.columns = [column for column in table.columns if any(column)] or table.columns
+        table.labels = table.labels[: len(table.columns)]
+    pointless = not any("." in line.text for line in data)
+    if separator == "," and pointless and not heading and len(table.columns) > 2:
+        table.doubt = str(
+            table.error("commas may be separators or decimal marks. Add a row of headings.")
+        )
+
+
+def _keywords(remarks: list[str]) -> dict[str, str]:
+    """The lines of the form KEY = 'value' / comment, or key: value."""
+    matches = (_KEYWORD.fullmatch(remark) for remark in remarks)
+    meta = {}
+    for key, value in (match.groups() for match in matches if match):
+        quoted = re.match(r"""(['"])(.*?)\1""", value)
+        meta[meta_key(key)] = (quoted[2] if quoted else value.split(" /")[0]).strip(' \t,;"')
+    return meta

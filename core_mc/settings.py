@@ -1,25 +1,121 @@
 """The physics and numerics of a calculation."""
 
-from dataclasses import asdict, dataclass
+import difflib
+import re
+import tomllib
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
+
+from core_mc.errors import InputError
+from core_mc.structure_table import check_structure, read_structure, read_text
+
+CHOICES = {
+    "ionisation": ("nebular", "saha"),
+    "excitation": ("dilute-lte", "lte"),
+    "lyman_continuum": ("detailed-balance", "transported"),
+    "line_interaction": ("macro-atom", "resonance"),
+    "iron_gf": ("laboratory", "kurucz"),
+    "spacing": ("depth", "equidistant"),
+    "synthesis": ("integral", "virtual", "escaped"),
+    "walk": ("batched", "plain"),
+}
+LIMITS = {
+    "shells": (8, 1000),
+    "inner_depth": (2.0, 200.0),
+    "outer_density": (1e-9, 0.1),
+    "lines": (0, 10**7),
+    "smoothing": (0, 201),
+    "max_iterations": (1, 10**4),
+    "age_days": (0.0, 1000.0),
+}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Options of the Monte Carlo code."""
+    """Options of the Monte Carlo code, checked on creation. docs/physics.md describes each."""
 
+    ionisation: str = "nebular"
+    excitation: str = "dilute-lte"
+    nlte: tuple[str, ...] = ("H I",)
+    lyman_continuum: str = "detailed-balance"
+    line_interaction: str = "macro-atom"
     relativity: bool = True
+    iron_gf: str = "laboratory"
+
+    shells: int = 48
+    spacing: str = "depth"
+    inner_depth: float = 27.0
+    outer_density: float = 1e-5
+    structure: dict[str, list[float]] | None = None
+    age_days: float = 0.0
+
+    lines: int = 12000
+    splitting: bool = True
+    walk: str = "batched"
+    synthesis: str = "integral"
+    smoothing: int = 0
+    max_iterations: int = 120
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise InputError(
+                    f"{name} = {getattr(self, name)!r} is unknown. Choose {' or '.join(choices)}."
+                )
+        for name, (low, high) in LIMITS.items():
+            value, whole = getattr(self, name), isinstance(low, int)
+            kinds = int if whole else (int, float)
+            if isinstance(value, bool) or not isinstance(value, kinds) or not low <= value <= high:
+                kind = "a whole number" if whole else "a number"
+                raise InputError(f"{name} = {value!r}: give {kind} from {low:g} to {high:g}.")
+        for name in ("relativity", "splitting"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} = {getattr(self, name)!r}: write true or false.")
+        if self.smoothing and (self.smoothing < 5 or self.smoothing % 2 == 0):
+            raise InputError(f"smoothing = {self.smoothing}: give 0, or an odd width of 5 or more.")
+        if not isinstance(self.nlte, list | tuple) or not all(
+            isinstance(name, str) and re.fullmatch(r"[A-Z][a-z]? I{1,3}", name)
+            for name in self.nlte
+        ):
+            raise InputError(f'nlte = {self.nlte!r}: give a list such as ["H I", "Ca II"].')
+        object.__setattr__(self, "nlte", tuple(self.nlte))
+        if (self.structure is None) != (self.age_days == 0):
+            raise InputError("structure and age_days go together: give both or neither.")
+        if self.structure is not None:
+            object.__setattr__(self, "structure", check_structure(self.structure))
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """Return the settings as JSON would hold them, a structure's table included."""
+        return asdict(self) | {"nlte": list(self.nlte)}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any], where: str = "settings") -> "Settings":
-        return cls(**values)
+        """Build settings from keys and values. `structure` may be the path of a table."""
+        known = [entry.name for entry in fields(cls)]
+        try:
+            for key in values:
+                if key not in known:
+                    nearest = difflib.get_close_matches(str(key), known, 1, 0)[0]
+                    raise InputError(f"unknown key {key!r}. Did you mean {nearest!r}?")
+            if isinstance(values.get("structure"), str | Path):
+                values = values | {"structure": read_structure(values["structure"])}
+            return cls(**values)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
 
     @classmethod
     def from_toml(cls, path: str | Path) -> "Settings":
-        import tomllib
+        """Read a configuration file. The path of a structure is relative to it."""
+        path = Path(path)
+        try:
+            values = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path} is not valid TOML: {error}.") from None
+        if isinstance(values.get("structure"), str):
+            values["structure"] = path.parent / values["structure"]
+        return cls.from_dict(values, str(path))
 
-        return cls.from_dict(tomllib.loads(Path(path).read_text()), str(path))
+
+# No line is culled, no packet is split, and the spectrum is the escaped packets alone.
+PLAIN = Settings(lines=10**7, splitting=False, walk="plain", synthesis="escaped")

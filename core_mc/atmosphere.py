@@ -1,0 +1,174 @@
+"""An atmosphere on its way to equilibrium: shells, radiation field and gas, step by step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core_mc.atomic.table import load_atomic_table
+from core_mc.constants import SIGMA_SB
+from core_mc.frequency import BIN_WIDTH, planck
+from core_mc.kernel import Threads
+from core_mc.parameters import Parameters
+from core_mc.plasma.balance import LEVELS, Gas
+from core_mc.plasma.field import describe_field
+from core_mc.plasma.grey import grey_guess
+from core_mc.plasma.lines import metal_lines, strongest_lines
+from core_mc.plasma.state import physics, update_plasma
+from core_mc.settings import Settings
+from core_mc.spectrum.formal_integral import formal_integral
+from core_mc.spectrum.pixels import WAVELENGTH
+from core_mc.spectrum.sources import mean_intensity, measured_sources, per_volume
+from core_mc.structure import place_edges, profile, remap
+from core_mc.transport import tables
+from core_mc.transport.importance import importance_map
+from core_mc.transport.medium import boundary, build_medium, line_list
+from core_mc.transport.run import run_packets
+
+VIRTUAL_PACKETS = 4
+
+
+class Iteration(NamedTuple):
+    """What one walk measured, and the gas that it went through."""
+
+    packets: int
+    steps: int
+    luminosity: float  # erg/s, in the observer's frame
+    photosphere: float  # v/c
+    energy: dict[str, float]  # comoving, as shares of 4πR²σT⁴
+    mean_intensity: np.ndarray
+    t_radiation: np.ndarray
+    dilution: np.ndarray
+    gas: Gas
+    thermal_residual: np.ndarray
+    spectra: dict[str, np.ndarray]  # erg/s/Å
+
+
+class Atmosphere:
+    """Alternate `walk` and `relax`. Everything random comes from the one generator."""
+
+    def __init__(
+        self, parameters: Parameters, settings: Settings, seed: int, threads: Threads
+    ) -> None:
+        self.t_inner, self.settings, self.threads = parameters.t_inner, settings, threads
+        self.random = np.random.default_rng(seed)
+        self.data, self.profile = physics(settings), profile(parameters, settings)
+        inner, outer = self.profile.beta[[0, -1]]
+        if settings.spacing == "equidistant":
+            edges = np.linspace(inner, outer, settings.shells + 1)
+        else:
+            fine = self.profile.shells(np.geomspace(inner, outer, 200))
+            edges = place_edges(fine, grey_guess(fine, self.t_inner).n_electron, settings.shells)
+        self.shells = self.profile.shells(edges)
+
+        guess = grey_guess(self.shells, self.t_inner)
+        self.intensity = guess.dilution[:, None] * planck(self.data.bins.nu, guess.t_radiation)
+        populations = np.outer(self.shells.atoms[:, 0], np.append(np.full(LEVELS, 1e-10), 1))
+        gas = Gas(guess.t_radiation * guess.dilution**0.05, guess.n_electron, populations)
+        self._choose_importance(guess.n_electron, guess.t_radiation)
+        self._quantum = np.ones(self.importance.shape)
+        self._use_lines(np.empty(0, int))
+        self._solve(gas)
+        self.choose_lines()
+        self._solve(self.plasma.gas)
+
+    def _use_lines(self, chosen: np.ndarray) -> None:
+        metals = metal_lines(self.data.bins, self.settings.iron_gf, chosen)
+        self.lines = line_list(self.data, metals, self.settings.shells)
+
+    def _choose_importance(self, n_electron: np.ndarray, t_radiation: np.ndarray) -> None:
+        depth, beta = self.shells.depth(n_electron), self.shells.photosphere(n_electron)
+        depth = (depth[1:] + depth[:-1]) / 2
+        t_colour = float(np.interp(beta, self.shells.centres, t_radiation))
+        self.importance = importance_map(depth, self.data.bins, t_colour, beta)
+        if not self.settings.splitting or self.settings.walk == "plain":
+            self.importance[:] = 0
+        # J_ν is smooth over the range of Doppler shifts, and more so at depth.
+        self._window = np.ceil(beta / BIN_WIDTH * (1 + np.minimum(depth, 4)) / 5).astype(int)
+
+    def _solve(self, gas: Gas) -> None:
+        field = describe_field(self.intensity, self.data.bins, self._window, self._quantum)
+        self.plasma = update_plasma(self.data, self.shells, field, gas, self.lines.metals)
+
+    def choose_lines(self) -> None:
+        """Keep the lines that matter most in the gas as it now is."""
+        n_electron = self.plasma.gas.n_electron
+        depth, thomson = self.shells.depth(n_electron), self.shells.thomson(n_electron)
+        # Above the photosphere a line competes with free escape, not with the electrons.
+        thomson = np.maximum(thomson, 2 / self.shells.photosphere(n_electron))
+        thomson = thomson / (1 + depth[1:]) ** 0.5  # where paths are long, absorption counts more
+        density = self.plasma.level_densities(np.arange(load_atomic_table().level_g.size))
+        self._use_lines(
+            strongest_lines(self.settings.iron_gf, self.settings.lines, density, thomson)
+        )
+
+    def walk(self, packets: int, synthesise: bool) -> tuple[Iteration, np.ndarray]:
+        """Send packets through the gas. Return what they measured, and their J_ν."""
+        data, shells, plasma, settings = self.data, self.shells, self.plasma, self.settings
+        bins, edges = data.bins, shells.edges
+        medium = build_medium(data, shells, plasma, self.lines, self.t_inner, self.threads)
+        virtual = VIRTUAL_PACKETS * (synthesise and settings.synthesis == "virtual")
+        importance = None if virtual or settings.walk == "plain" else self.importance
+        tally = run_packets(medium, packets, self.random, self.threads, importance, virtual)
+
+        # With the Lyman continuum in detailed balance, what the boundary emits there returns.
+        share = boundary(bins, self.t_inner)[1]
+        injected = 4 * np.pi * edges[0] ** 2 * SIGMA_SB * self.t_inner**4
+        packet_flux = injected * share / packets
+        mean = mean_intensity(edges, tally, packet_flux)
+        visit = 2 * np.minimum(np.diff(edges), BIN_WIDTH * self._window) * tables.SCALE / BIN_WIDTH
+        self._quantum = (0.3 * per_volume(edges, packet_flux) * visit)[:, None] / np.where(
+            self.importance > 0, self.importance, 1
+        )
+
+        photosphere = shells.photosphere(plasma.gas.n_electron)
+        spectra = {}
+        if synthesise:
+            pixels = slice(bins.first_pixel, bins.first_pixel + WAVELENGTH.size)
+            spectra["escaped"] = tally.escaped[pixels] * (packet_flux / tables.SCALE / BIN_WIDTH)
+            if virtual:
+                spectra["virtual"] = tally.virtual[pixels] * packet_flux / tables.SCALE / BIN_WIDTH
+            if settings.synthesis != "escaped":
+                sources = measured_sources(
+                    medium, tally, packet_flux, data.continua, plasma.boltzmann, self.t_inner
+                )
+                spectra["integral"] = formal_integral(
+                    medium, sources, bins.first_pixel, photosphere, self.random, self.threads
+                )
+        totals = tally.totals * (share / packets / tables.SCALE)
+        energy = {
+            "escaped": totals[tables.ESCAPED],
+            "reabsorbed": totals[tables.REABSORBED] + 1 - share,
+            # The work that the radiation's pressure does: its energy density over t.
+            "expansion": tally.path.sum(dtype=float) * edges[0] * share / packets / tables.SCALE,
+            "adiabatic_cooling": totals[tables.COOLED],
+        }
+        iteration = Iteration(
+            packets,
+            int(tally.totals[tables.STEPS]),
+            totals[tables.ESCAPED_LAB] * injected * shells.length**2,
+            photosphere,
+            energy,
+            mean.sum(axis=1) * BIN_WIDTH,
+            plasma.field.t_radiation,
+            plasma.field.dilution,
+            plasma.gas,
+            plasma.thermal_residual,
+            {name: values * shells.length**2 / WAVELENGTH for name, values in spectra.items()},
+        )
+        return iteration, mean / bins.nu
+
+    def relax(self, measured: np.ndarray, damping: float, move_shells: bool) -> None:
+        """Move J_ν a share `damping` of the way to the measured one, and solve for the gas."""
+        self.intensity += damping * (measured - self.intensity)
+        gas, t_radiation = self.plasma.gas, self.plasma.field.t_radiation
+        if move_shells and self.settings.spacing == "depth":
+            old = self.shells
+            wanted = place_edges(old, gas.n_electron, self.settings.shells)
+            self.shells = self.profile.shells(np.sqrt(old.edges * wanted))
+            self.intensity = remap(self.intensity, old, self.shells)
+            self._quantum = remap(self._quantum, old, self.shells)
+            t_radiation = remap(t_radiation, old, self.shells)
+            gas = Gas(*(np.exp(remap(np.log(values), old, self.shells)) for values in gas))
+        if move_shells:
+            self._choose_importance(gas.n_electron, t_radiation)
+        self._solve(gas)

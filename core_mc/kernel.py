@@ -1,0 +1,80 @@
+"""How kernels are compiled, and how they are spread over threads."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    # All of fast-math but the promise that nothing is infinite.
+    "fastmath": {"nnan", "nsz", "arcp", "contract", "afn", "reassoc"},
+}
+
+# A kernel that may allocate arrays.
+kernel = numba.njit(**_OPTIONS)
+# One that may not. It counts no references, which would cost more than the physics.
+lean_kernel = numba.njit(_nrt=False, **_OPTIONS)
+# A step of a lean kernel, merged into its caller.
+step = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typer(context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(typer)
+
+
+bits_of = _reinterpret(numba.float64, numba.int64)
+float_of = _reinterpret(numba.int64, numba.float64)
+LN2 = 0.6931471805599453
+
+
+@step
+def log_near_one(ratio: float) -> float:
+    """ln(ratio) to 1e-9 for ratio in [0.7, 1.42], as a series that vectorises."""
+    s = (ratio - 1) / (ratio + 1)
+    q = s * s
+    return s * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9)))))
+
+
+@step
+def vector_log(x: float) -> float:
+    """ln(x) to 1e-9 for normal x > 0. Unlike a call to libm, a loop over it vectorises."""
+    exponent = (bits_of(x) - 0x3FE6A09E667F3BCD) >> 52  # the bits of 1/√2
+    return exponent * LN2 + log_near_one(float_of(bits_of(x) - (exponent << 52)))
+
+
+@step
+def vector_exp(x: float) -> float:
+    """exp(x) to 1e-10 for x < 700, and below 1e-304 for x < -700. It vectorises."""
+    x = max(x, -700.0)
+    power = np.floor(x * (1 / LN2) + 0.5)
+    r = x - power * LN2
+    tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r / 362880)))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))
+    return series * float_of((np.int64(power) + 1023) << 52)
+
+
+class Threads:
+    """A pool for kernels. Work is cut into the same pieces for any number of threads."""
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        self._pool = ThreadPoolExecutor(count) if count > 1 else None
+
+    def map(self, function: Callable[[Any], Any], pieces: Iterable[Any]) -> list[Any]:
+        return list((self._pool.map if self._pool else map)(function, pieces))
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)

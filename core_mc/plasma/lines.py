@@ -1,0 +1,131 @@
+"""The Sobolev lines that one model carries, and their rate coefficients."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exp1
+
+from core_mc.atomic import hydrogen
+from core_mc.atomic.table import load_atomic_table
+from core_mc.constants import ANGSTROM, C_LIGHT, H_OVER_K, H_PLANCK, SIGMA_CLASSICAL
+from core_mc.frequency import CELLS_PER_BIN, Frequencies
+from core_mc.kernel import kernel, step
+from core_mc.plasma.metals import ions
+
+COLLISION_RATE = 8.629e-6  # a downward rate is this times Υ n_e/(g √T), in s⁻¹
+# Vacuum wavelength (Å) and the commonly used log gf of Fe II multiplet 42.
+LABORATORY_IRON = {4925.30: -1.32, 5019.84: -1.22, 5170.47: -0.87}
+
+
+class Lines(NamedTuple):
+    """Lines by falling frequency. `lower` and `upper` index the levels of their own list."""
+
+    nu: np.ndarray
+    cell: np.ndarray  # position on the frequency grid, in cells
+    lower: np.ndarray
+    upper: np.ndarray
+    depth: np.ndarray  # the Sobolev depth is this times t (n_l/g_l - n_u/g_u)
+    decay: np.ndarray  # g_u A_ul
+    upsilon: np.ndarray  # effective collision strength
+    levels: np.ndarray  # each level's index in the atomic table, or in hydrogen
+
+
+@step
+def escape_probability(tau: float) -> float:
+    """Sobolev escape probability, (1 - exp(-tau))/tau, for tau >= 0."""
+    if tau < 0.02:
+        return 1 - tau * (1 / 2 - tau * (1 / 6 - tau / 24))
+    return 1 / tau if tau > 25 else (1 - math.exp(-tau)) / tau
+
+
+def van_regemorter(gf: np.ndarray, nu: np.ndarray) -> np.ndarray:
+    """Υ of a permitted line (van Regemorter 1962), with the Gaunt factor taken at 10⁴ K."""
+    u = H_OVER_K * nu / 1e4
+    gaunt = np.maximum(0.2, 0.276 * np.exp(u) * exp1(u))
+    return 8 * np.pi / np.sqrt(3) * gf * hydrogen.THRESHOLD[0] / nu * gaunt
+
+
+def _lines(
+    bins: Frequencies, nu: np.ndarray, gf: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> Lines:
+    levels, index = np.unique(np.concatenate([lower, upper]), return_inverse=True)
+    return Lines(
+        nu,
+        np.rint(bins.position(nu) * CELLS_PER_BIN).astype(np.int64),
+        index[: nu.size],
+        index[nu.size :],
+        SIGMA_CLASSICAL * gf * C_LIGHT / nu,
+        8 * np.pi * SIGMA_CLASSICAL * gf * (nu / C_LIGHT) ** 2,
+        van_regemorter(gf, nu),
+        levels.astype(np.int64),
+    )
+
+
+def hydrogen_lines(bins: Frequencies) -> Lines:
+    """Return hydrogen's lines. Those beyond the last bin are left in detailed balance."""
+    lower, upper = np.triu_indices(hydrogen.LEVELS, 1)
+    nu = (hydrogen.ENERGY[upper] - hydrogen.ENERGY[lower]) / H_PLANCK
+    keep = np.argsort(-nu)[: np.sum(nu > bins.nu[-2])]
+    gf = hydrogen.WEIGHT[lower] * hydrogen.oscillator_strengths()[lower, upper]
+    return _lines(bins, nu[keep], gf[keep], lower[keep], upper[keep])
+
+
+@cache
+def oscillator_strengths(iron_gf: str) -> np.ndarray:
+    """Return gf of every line of the atomic table."""
+    table = load_atomic_table()
+    gf = table.line_gf.copy()
+    if iron_gf == "laboratory":
+        for wavelength, log_gf in LABORATORY_IRON.items():
+            near = np.flatnonzero(abs(C_LIGHT / ANGSTROM / table.line_nu - wavelength) < 0.05)
+            near = near[table.ion_z[ions().of_level[table.line_lower[near]]] == 26]
+            gf[near[np.argmin(table.level_energy[table.line_lower[near]])]] = 10**log_gf
+    return gf
+
+
+def metal_lines(bins: Frequencies, iron_gf: str, chosen: np.ndarray) -> Lines:
+    """Return the chosen lines of the atomic table, given in the table's order."""
+    table = load_atomic_table()
+    chosen = chosen[(table.line_nu[chosen] < bins.nu[0]) & (table.line_nu[chosen] > bins.nu[-2])]
+    gf = oscillator_strengths(iron_gf)[chosen]
+    return _lines(
+        bins, table.line_nu[chosen], gf, table.line_lower[chosen], table.line_upper[chosen]
+    )
+
+
+def strongest_lines(
+    iron_gf: str, count: int, level_density: np.ndarray, thomson: np.ndarray
+) -> np.ndarray:
+    """Choose `count` lines by their largest Sobolev depth relative to electron scattering.
+
+    `level_density` is n/g of every level in some shells, and `thomson` the opacity that
+    a line competes with there. Lines rank lower in the far ultraviolet, where little flux is.
+    """
+    table = load_atomic_table()
+    if count >= table.line_nu.size:
+        return np.arange(table.line_nu.size)
+    by_level = (level_density / thomson[:, None]).max(axis=0)
+    score = by_level[table.line_lower] * oscillator_strengths(iron_gf) / table.line_nu
+    score /= 1 + (table.line_nu * (2500 * ANGSTROM / C_LIGHT)) ** 4
+    return np.sort(np.argpartition(-score, count)[:count])
+
+
+@kernel
+def collisional_exchange(
+    lines: Lines, level_density: np.ndarray, boltzmann: np.ndarray
+) -> np.ndarray:
+    """Return heating, cooling and cooling times hν/k by collisions, per n_e/√T and by shell."""
+    exchange = np.empty((level_density.shape[0], 3))
+    for shell in range(level_density.shape[0]):
+        heating = cooling = moment = 0.0
+        for i in range(lines.nu.size):
+            power = COLLISION_RATE * H_PLANCK * lines.upsilon[i] * lines.nu[i]
+            heating += power * level_density[shell, lines.upper[i]]
+            power *= level_density[shell, lines.lower[i]]
+            power *= boltzmann[shell, lines.cell[i] // CELLS_PER_BIN]
+            cooling += power
+            moment += power * H_OVER_K * lines.nu[i]
+        exchange[shell] = heating, cooling, moment
+    return exchange

@@ -1,0 +1,160 @@
+"""The spectrum as a formal integral over the source functions that the packets measured.
+
+This follows Lucy (1999), with full relativity. Each ray carries νI_ν of all pixels at once,
+so that its steps vectorise. Rays, and the frequencies at which they sample the pixels, are
+drawn at random within strata: the integral is unbiased, and its own noise shows in the
+scatter between iterations.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core_mc.frequency import BIN_WIDTH
+from core_mc.kernel import Threads, kernel, lean_kernel, vector_exp
+from core_mc.spectrum.pixels import WAVELENGTH
+from core_mc.transport.motion import doppler, path_ratio
+from core_mc.transport.tables import Medium
+
+DISC_RAYS = 16
+DEEPEST = 8.0  # Thomson depth along a ray beyond which the intensity is the source function
+STEP_DEPTH, STEP_LENGTH = 0.3, 0.004
+MARGIN = 300  # bins: the Doppler shift of the fastest gas
+
+
+class Sources(NamedTuple):
+    """What emits, as νS_ν in erg/s/cm²/sr in the comoving frame."""
+
+    continuum: np.ndarray  # by shell and bin
+    slope: np.ndarray  # d ln S/dr within each shell
+    boundary: np.ndarray  # νB_ν by bin
+    lines: np.ndarray  # νS(1 - exp(-τ)) is this, by shell and line, times line_scale
+    line_scale: np.ndarray  # by shell
+
+
+class ShellLines(NamedTuple):
+    """The lines that absorb or emit in each shell, one shell after another."""
+
+    start: np.ndarray
+    position: np.ndarray
+    transmission: np.ndarray
+    emission: np.ndarray
+
+
+@kernel
+def _shell_lines(medium: Medium, sources: Sources, first_pixel: int) -> ShellLines:
+    position, depth = medium.opacities.line_position, medium.opacities.line_depth
+    first = np.searchsorted(position, first_pixel - MARGIN)
+    end = np.searchsorted(position, first_pixel + WAVELENGTH.size + MARGIN)
+    room = depth.shape[0] * (end - first)
+    lines = ShellLines(
+        np.zeros(depth.shape[0] + 1, np.int64), np.empty(room), np.empty(room), np.empty(room)
+    )
+    count = 0
+    for shell in range(depth.shape[0]):
+        for line in range(first, end):
+            tau = depth[shell, line + 1] - depth[shell, line]
+            lines.position[count], lines.transmission[count] = position[line] - first_pixel, tau
+            lines.emission[count] = sources.lines[shell, line] * sources.line_scale[shell]
+            count += (tau > 1e-5) | (sources.lines[shell, line] > 0)
+        lines.start[shell + 1] = count
+    for k in range(count):
+        lines.transmission[k] = vector_exp(-lines.transmission[k])
+    return lines
+
+
+@lean_kernel
+def _through_lines(
+    intensity: np.ndarray, lines: ShellLines, shell: int, before: float, after: float, boost: float
+) -> None:
+    """Pass the lines that pixel j meets between the positions j + before and j + after."""
+    for k in range(np.uint64(lines.start[shell]), np.uint64(lines.start[shell + 1])):
+        first = max(math.ceil(lines.position[k] - after), 0)
+        end = min(math.ceil(lines.position[k] - before), intensity.size)
+        for j in range(first, end):
+            at = np.uint64(j)
+            intensity[at] = intensity[at] * lines.transmission[k] + boost * lines.emission[k]
+
+
+@kernel
+def _ray(
+    medium: Medium, sources: Sources, lines: ShellLines, first_pixel: int, p2: float, phase: float
+) -> np.ndarray:
+    """Return νI_ν of each pixel along one ray. `phase` is where in the pixels it samples."""
+    edges, relativity = medium.geometry.edges, medium.geometry.relativity
+    thomson, pixels = medium.opacities.thomson, WAVELENGTH.size
+    reach = np.sqrt(np.maximum(edges**2 - p2, 0.0))
+    shells = np.flatnonzero(reach[1:] > 0)
+    # The crossings, from the observer inwards and out on the far side.
+    shell_of = np.concatenate((shells[::-1], shells))
+    near = np.concatenate((reach[shells + 1][::-1], -reach[shells]))
+    far = np.concatenate((reach[shells][::-1], -reach[shells + 1]))
+    hits_core = p2 < edges[0] ** 2
+    depth = np.cumsum(thomson[shell_of] * (near - far))[: shells.size * (1 if hits_core else 2)]
+    deepest = min(np.searchsorted(depth, DEEPEST), depth.size - 1)
+
+    intensity, through, added = np.zeros(pixels), np.empty(pixels), np.empty(pixels)
+    z = far[deepest]
+    factor = doppler(p2 + z * z, z, relativity)
+    at = first_pixel + math.floor(phase - math.log(factor) / BIN_WIDTH)
+    power = 1 + 3 * relativity
+    if depth[deepest] >= DEEPEST:
+        intensity[:] = sources.continuum[shell_of[deepest], at : at + pixels] / factor**power
+    elif hits_core:
+        # Packets are launched evenly in the comoving μ'², and none below μ' = 0.
+        beta = relativity * edges[0]
+        mu = max((z / edges[0] - beta) / (1 - relativity * z), 0.0)
+        limb = mu * math.sqrt(1 - beta * beta) / (mu + beta)
+        intensity[:] = sources.boundary[at : at + pixels] * limb / factor**power
+
+    for crossing in range(deepest, -1, -1):
+        shell, length = shell_of[crossing], near[crossing] - far[crossing]
+        tau = thomson[shell] * length
+        steps = 1 + int(max(tau / STEP_DEPTH, min(length / STEP_LENGTH, tau / 0.002)))
+        for _ in range(steps):
+            path, start = length / steps, factor
+            r = math.sqrt(p2 + (z + path / 2) ** 2)
+            z += path
+            factor = doppler(p2 + z * z, z, relativity)
+            before = phase - math.log(start) / BIN_WIDTH
+            after = phase - math.log(factor) / BIN_WIDTH
+            mean = (start + factor) / 2
+            gradient = 1 + sources.slope[shell] * (r - (edges[shell] + edges[shell + 1]) / 2)
+            at = first_pixel + math.floor((before + after) / 2)
+            chi = medium.opacities.absorption[shell, at : at + pixels]
+            source = sources.continuum[shell, at : at + pixels]
+            half, boost = path * path_ratio(mean, relativity) / 2, gradient / mean**power
+            scattering = thomson[shell]
+            for j in range(pixels):
+                through[j] = vector_exp(-half * (scattering + chi[j]))
+                added[j] = boost * source[j] * (1 - through[j])
+                intensity[j] = intensity[j] * through[j] + added[j]
+            _through_lines(intensity, lines, shell, before, after, mean ** (-4 * relativity))
+            for j in range(pixels):
+                intensity[j] = intensity[j] * through[j] + added[j]
+    return intensity
+
+
+def formal_integral(
+    medium: Medium,
+    sources: Sources,
+    first_pixel: int,
+    photosphere: float,
+    random: np.random.Generator,
+    threads: Threads,
+) -> np.ndarray:
+    """Return 8π² ∫ νI_ν p dp of each pixel: νL_ν over the square of the unit of length."""
+    edges2 = medium.geometry.edges**2
+    limb = edges2[max(np.searchsorted(edges2, photosphere**2) - 4, 0)]
+    strata = np.append(np.linspace(0, limb, DISC_RAYS + 1), edges2[edges2 > limb])
+    area = np.diff(strata)
+    # Neighbouring rays mirror each other, which cancels the slope of I(p) and of I(ν).
+    draws = random.random((2, (area.size + 1) // 2))
+    offset, phase = np.stack([draws, 1 - draws], axis=2).reshape(2, -1)[:, : area.size]
+    lines = _shell_lines(medium, sources, first_pixel)
+    rays = threads.map(
+        lambda ray: _ray(medium, sources, lines, first_pixel, *ray),
+        zip(strata[:-1] + offset * area, phase, strict=True),
+    )
+    return 4 * np.pi**2 * area @ np.array(rays)

@@ -1,0 +1,125 @@
+"""The ejecta as continuous functions of velocity, and their division into shells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core_mc.atomic.table import load_atomic_table
+from core_mc.constants import AMU, C_KM_S, C_LIGHT, DAY, SIGMA_THOMSON
+from core_mc.elements import ATOMIC_NUMBER
+from core_mc.parameters import Parameters
+from core_mc.settings import Settings
+from core_mc.structure_table import MAX_BETA
+
+PHOTOSPHERE = 2 / 3
+# Mass fractions in CNO equilibrium (Prantzos et al. 1986, as used by Dessart & Hillier 2005).
+CNO_EQUILIBRIUM = {1: 0.5488, 2: 0.4344, 6: 2.22e-4, 7: 1.037e-2, 8: 1.74e-4}
+
+
+class Shells(NamedTuple):
+    """Uniform shells. Lengths are in units of ct, so that a radius is also v/c."""
+
+    edges: np.ndarray
+    age: float  # s
+    density: np.ndarray  # g/cm³
+    atoms: np.ndarray  # cm⁻³, by shell and element
+
+    @property
+    def length(self) -> float:
+        """The unit of length, cm."""
+        return C_LIGHT * self.age
+
+    @property
+    def centres(self) -> np.ndarray:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def thomson(self, n_electron: np.ndarray) -> np.ndarray:
+        """Electron-scattering opacity per unit of length."""
+        return SIGMA_THOMSON * self.length * n_electron
+
+    def depth(self, n_electron: np.ndarray) -> np.ndarray:
+        """Electron-scattering depth of each edge."""
+        return np.append(np.cumsum((self.thomson(n_electron) * np.diff(self.edges))[::-1])[::-1], 0)
+
+    def photosphere(self, n_electron: np.ndarray) -> float:
+        """The radius of depth 2/3, with depth a power of radius inside a shell."""
+        log_depth = np.log(self.depth(n_electron)[:-1])
+        return float(np.exp(np.interp(-np.log(PHOTOSPHERE), -log_depth, np.log(self.edges[:-1]))))
+
+
+class Profile(NamedTuple):
+    """Density, a power of velocity between nodes, and mass fractions, linear between them."""
+
+    beta: np.ndarray
+    density: np.ndarray
+    fractions: np.ndarray  # by node and element
+    age: float
+
+    def density_at(self, beta: np.ndarray | float) -> np.ndarray:
+        return np.exp(np.interp(np.log(beta), np.log(self.beta), np.log(self.density)))
+
+    def shells(self, edges: np.ndarray) -> Shells:
+        """Average over radius, so that each shell keeps its column of every element."""
+        points = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(16) + 0.5) / 16
+        density = self.density_at(points)
+        partial = [(density * np.interp(points, self.beta, x)).mean(1) for x in self.fractions.T]
+        atoms = np.stack(partial, axis=1) / (load_atomic_table().element_mass * AMU)
+        return Shells(edges, self.age, density.mean(1), atoms)
+
+
+def composition(metallicity: float) -> np.ndarray:
+    """Mass fractions: H to O in CNO equilibrium, heavier elements solar times `metallicity`."""
+    table = load_atomic_table()
+    solar = table.element_mass * 10 ** (table.element_log_abundance - 12)
+    fractions = solar / solar.sum() * np.where(table.element_z > 8, metallicity, 1)
+    for z, fraction in CNO_EQUILIBRIUM.items():
+        fractions[table.element_z == z] = fraction
+    return fractions / fractions.sum()
+
+
+def profile(parameters: Parameters, settings: Settings) -> Profile:
+    """Return the power law of the five parameters, or the table in the settings."""
+    table = settings.structure
+    if table is None:
+        index, nominal = parameters.density_index, parameters.velocity / C_KM_S
+        inner = nominal * (PHOTOSPHERE / settings.inner_depth) ** (1 / (index - 1))
+        outer = min(nominal * settings.outer_density ** (-1 / index), MAX_BETA)
+        beta = np.array([inner, outer])
+        density, days = parameters.density * (beta / nominal) ** -index, parameters.age_days
+    else:
+        beta, density = np.array(table["velocity"]) / C_KM_S, np.array(table["density"])
+        days = settings.age_days
+    if table is not None and "H" in table:
+        fractions = np.array([table.get(name, 0 * beta) for name in ATOMIC_NUMBER]).T
+        fractions /= fractions.sum(axis=1, keepdims=True)
+    else:
+        fractions = np.tile(composition(parameters.metallicity), (beta.size, 1))
+    return Profile(beta, density, fractions, days * DAY)
+
+
+def place_edges(shells: Shells, n_electron: np.ndarray, count: int) -> np.ndarray:
+    """Return edges that share out evenly the change of depth, density and ionisation.
+
+    The divisors are the changes that one of about 48 shells can bear. Ionisation counts
+    down to a few per cent, which refines a recombination front and not the gas above it.
+    """
+    log_radius, log_centres = np.log(shells.edges), np.log(shells.centres)
+
+    def change(values: np.ndarray) -> np.ndarray:
+        return np.gradient(values, log_centres) * np.diff(log_radius)
+
+    by_depth = np.diff(np.log(shells.depth(n_electron) + 0.08)) / 0.22
+    by_density = change(np.log(shells.density)) / 0.55
+    by_front = change(np.log(n_electron / shells.atoms[:, 0] + 0.03)) / 0.4
+    by_radius = np.diff(log_radius) / 0.3
+    need = np.sqrt(by_depth**2 + by_density**2 + by_front**2 + by_radius**2)
+    measure = np.append(0, np.cumsum(need))
+    return np.exp(np.interp(np.linspace(0, measure[-1], count + 1), measure, log_radius))
+
+
+def remap(values: np.ndarray, old: Shells, new: Shells) -> np.ndarray:
+    """Interpolate rows that belong to the old shells, linearly, to the centres of the new."""
+    index = np.interp(new.centres, old.centres, np.arange(old.density.size))
+    below = np.minimum(index.astype(int), old.density.size - 2)
+    share = (index - below).reshape(-1, *[1] * (values.ndim - 1))
+    return values[below] * (1 - share) + values[below + 1] * share

@@ -1,0 +1,168 @@
+"""How a packet is born, is absorbed and emitted again (Lucy 2002, 2003), and ends."""
+
+import math
+
+import numpy as np
+
+from core_mc.frequency import BIN_WIDTH, CELLS_PER_BIN
+from core_mc.kernel import step, vector_log
+from core_mc.transport.motion import aberrate, doppler
+from core_mc.transport.random import exponential, search, uniform
+from core_mc.transport.tables import (
+    ADIABATIC,
+    CHAIN_WIDTH,
+    COOLED,
+    ESCAPED,
+    ESCAPED_COUNT,
+    ESCAPED_LAB,
+    FIRST_METAL,
+    I_PACKET,
+    K_PACKET,
+    REABSORBED,
+    RESONANCE,
+    SCALE,
+    TO_METALS,
+    Estimators,
+    Geometry,
+    HydrogenAtom,
+    Medium,
+    MetalAtom,
+    Opacities,
+)
+
+NO_LINE, DESTROYED = -1, -2
+
+
+@step
+def lines_passed(opacities: Opacities, position: float) -> int:
+    cell = min(int(position * CELLS_PER_BIN), opacities.lines_passed.size - 1)
+    return opacities.lines_passed[np.uint64(cell)]
+
+
+@step
+def bin_of(opacities: Opacities, position: float) -> int:
+    """The last bin also holds whatever expansion carries beyond it."""
+    return min(int(position), opacities.absorption.shape[1] - 1)
+
+
+@step
+def boundary_position(geometry: Geometry, quantile: float, stream: np.ndarray) -> float:
+    """Return the frequency at a quantile of the boundary's spectrum."""
+    return search(geometry.boundary, 0, geometry.boundary.size, quantile) + uniform(stream)
+
+
+@step
+def boundary_direction(geometry: Geometry, stream: np.ndarray) -> float:
+    """Return z of a launched packet: no limb darkening in the comoving frame."""
+    return aberrate(geometry.edges[0], math.sqrt(uniform(stream)), geometry.relativity)
+
+
+@step
+def observe(
+    spectrum: np.ndarray, doppler_factor: float, position: float, energy: float
+) -> np.int64:
+    """Add a comoving energy and frequency to an observer-frame spectrum."""
+    seen = position + vector_log(doppler_factor) / BIN_WIDTH
+    amount = np.int64(energy / doppler_factor * SCALE)
+    if 0 <= seen < spectrum.size:
+        spectrum[int(seen)] += amount
+    return amount
+
+
+@step
+def leave(
+    geometry: Geometry,
+    estimators: Estimators,
+    shell: int,
+    z: float,
+    position: float,
+    energy: float,
+) -> None:
+    """Book a packet that has crossed the inner or the outer boundary."""
+    totals = estimators.totals
+    if shell < 0:
+        totals[REABSORBED] += np.int64(energy * SCALE)
+    else:
+        factor = doppler(geometry.edges[shell] ** 2, z, geometry.relativity)
+        totals[ESCAPED_LAB] += observe(estimators.escaped, factor, position, energy)
+        totals[ESCAPED] += np.int64(energy * SCALE)
+        totals[ESCAPED_COUNT] += 1
+
+
+@step
+def continuum_state(opacities: Opacities, shell: int, at: int, stream: np.ndarray) -> int:
+    """Return the state in which a bound-free or free-free absorption leaves the energy."""
+    return I_PACKET if uniform(stream) < opacities.ionising[shell, at] else K_PACKET
+
+
+@step
+def _draw(cumulative: np.ndarray, shell: int, state: int, stream: np.ndarray) -> int:
+    value, below = uniform(stream), 0
+    row = cumulative[shell, state]
+    for k in range(CHAIN_WIDTH):
+        below += row[k] <= value
+    return below
+
+
+@step
+def _continuum_position(
+    atom: HydrogenAtom, shell: int, continuum: int, stream: np.ndarray
+) -> float:
+    """Draw from the emissivity g(ν) exp(-hν/kT), by rejection on the Gaunt factor."""
+    while True:
+        nu = atom.threshold[continuum] + atom.kt[shell] * exponential(stream)
+        position = -vector_log(nu) / BIN_WIDTH
+        at = min(int(position), atom.gaunt.shape[1] - 1)
+        if position > 0 and uniform(stream) < atom.gaunt[continuum, at]:
+            return position
+
+
+@step
+def _metal_cascade(atom: MetalAtom, shell: int, level: int, stream: np.ndarray) -> int:
+    """Jump between levels until a line emits, which is returned, or a collision ends it."""
+    cumulative = atom.cumulative[shell]
+    while True:
+        jump = search(cumulative, atom.start[level], atom.start[level + 1], uniform(stream))
+        if uniform(stream) >= atom.internal[jump]:
+            return atom.line[jump] if uniform(stream) < atom.radiative[shell, jump] else NO_LINE
+        level = atom.target[jump]
+
+
+@step
+def reprocess(
+    medium: Medium,
+    estimators: Estimators,
+    shell: int,
+    state: int,
+    line: int,
+    energy: float,
+    stream: np.ndarray,
+) -> tuple[float, int]:
+    """Follow absorbed energy through the macro atoms, and tally how it comes out.
+
+    Returns the new frequency and the emitting line: NO_LINE for a continuum, and DESTROYED
+    if the energy went into the adiabatic cooling of the gas.
+    """
+    amount, hydrogen = np.int64(energy * SCALE), medium.hydrogen
+    while state != RESONANCE:
+        if state >= FIRST_METAL:
+            line = _metal_cascade(medium.metals, shell, state - FIRST_METAL, stream)
+            if line != NO_LINE:
+                break
+            state = K_PACKET
+        state = _draw(hydrogen.last_state, shell, state, stream)
+        way = _draw(hydrogen.exit, shell, state, stream)
+        if state < I_PACKET:
+            line = hydrogen.line[state, way]
+            break
+        if way == TO_METALS:
+            cooling = medium.metals.cooling[shell]
+            state = FIRST_METAL + search(cooling, 0, cooling.size, uniform(stream))
+        elif way == ADIABATIC:
+            estimators.totals[COOLED] += amount
+            return 0.0, DESTROYED
+        else:
+            estimators.continuum_emission[shell, way] += amount
+            return _continuum_position(hydrogen, shell, way, stream), NO_LINE
+    estimators.line_emission[shell, line] += amount
+    return medium.opacities.line_position[line], line

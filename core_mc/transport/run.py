@@ -1,0 +1,47 @@
+"""One walk of many packets, in blocks that each have their own random stream."""
+
+from queue import Empty, SimpleQueue
+
+import numpy as np
+
+from core_mc.kernel import Threads
+from core_mc.transport.batched_walk import Batch, batched_walk
+from core_mc.transport.tables import Estimators, Medium
+
+BLOCK = 4000  # packets, at most
+
+
+def run_packets(
+    medium: Medium,
+    packets: int,
+    random: np.random.Generator,
+    threads: Threads,
+    importance: np.ndarray | None = None,
+    virtual: int = 0,
+) -> Estimators:
+    """Walk `packets` through `medium`: in batches, or plainly if there is no `importance`."""
+    count = 4 * -(-packets // (4 * BLOCK))
+    blocks: SimpleQueue[tuple[int, np.ndarray]] = SimpleQueue()
+    sizes = np.diff(np.arange(count + 1) * packets // count)
+    for size, seed in zip(sizes, random.integers(2**64, size=count, dtype=np.uint64), strict=True):
+        blocks.put((int(size), np.array([seed])))
+
+    def work(_: int) -> Estimators:
+        estimators = Estimators.zeros(medium)
+        while True:
+            try:
+                size, stream = blocks.get_nowait()
+            except Empty:
+                return estimators
+            if importance is None:
+                from core_mc.transport.plain_walk import plain_walk
+
+                plain_walk(medium, estimators, size, virtual, stream)
+            else:
+                batched_walk(medium, estimators, importance, size, Batch.empty(), stream)
+
+    total, *others = threads.map(work, range(min(threads.count, count)))
+    for other in others:
+        for mine, theirs in zip(total, other, strict=True):
+            mine += theirs
+    return total

@@ -1,0 +1,89 @@
+"""What a walk reads and writes: named tuples of flat arrays.
+
+Lengths are in units of ct, a frequency is a position on the grid of `core_mc.frequency`, and
+a launched packet has a comoving energy of 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core_mc.plasma.balance import PROTON
+from core_mc.plasma.continuum import FREE_FREE
+
+# States of the hydrogen macro atom: its levels, then the i-packet and the k-packet.
+I_PACKET, K_PACKET = PROTON, PROTON + 1
+# A level exits by its line to a lower level. The others exit by a continuum, or by these:
+ADIABATIC, TO_METALS = FREE_FREE + 1, FREE_FREE + 2
+CHAIN_WIDTH = 24
+# A line activates a state of hydrogen, level (state - FIRST_METAL) of the metals, or nothing.
+FIRST_METAL, RESONANCE = CHAIN_WIDTH, -1
+
+LONGEST_STEP = 0.008  # moves a packet by fewer than 16 bins, over which the majorant holds
+
+# Tallies are integers in units of 1/SCALE, so their sum is the same in any order.
+SCALE = 2.0**32
+ESCAPED_LAB, ESCAPED, REABSORBED, COOLED, ESCAPED_COUNT, STEPS = range(6)
+
+
+class Geometry(NamedTuple):
+    edges: np.ndarray
+    relativity: float  # 1, or 0 for a first-order Doppler shift alone
+    boundary: np.ndarray  # cumulative spectrum of the inner boundary, by bin
+
+
+class Opacities(NamedTuple):
+    thomson: np.ndarray  # by shell
+    absorption: np.ndarray  # by shell and bin
+    majorant: np.ndarray  # no less than Thomson plus absorption in the next 16 bins
+    ionising: np.ndarray  # the share of absorptions that makes an i-packet
+    lines_passed: np.ndarray  # by cell: how many lines lie at or before it
+    line_position: np.ndarray
+    line_depth: np.ndarray  # by shell: the summed Sobolev depth of the lines before each
+    line_state: np.ndarray
+
+
+class HydrogenAtom(NamedTuple):
+    """Cumulative probabilities of the absorbing Markov chain, by shell and state."""
+
+    last_state: np.ndarray
+    exit: np.ndarray
+    line: np.ndarray  # by upper and lower level
+    kt: np.ndarray  # kT_e/hν at position 0, by shell
+    threshold: np.ndarray  # ν/ν(0) of each continuum's red end
+    gaunt: np.ndarray  # by continuum and bin, scaled to at most 1
+
+
+class MetalAtom(NamedTuple):
+    """Each level's transitions, in one list. A line has two: downward, and upward."""
+
+    start: np.ndarray  # by level
+    line: np.ndarray
+    target: np.ndarray
+    internal: np.ndarray  # the probability of going on from the target level
+    cumulative: np.ndarray  # by shell and transition
+    radiative: np.ndarray  # by shell and transition: the share of exits that emits
+    cooling: np.ndarray  # by shell: cumulative collisional excitation of each level
+
+
+class Medium(NamedTuple):
+    geometry: Geometry
+    opacities: Opacities
+    hydrogen: HydrogenAtom
+    metals: MetalAtom
+
+
+class Estimators(NamedTuple):
+    path: np.ndarray  # comoving energy times comoving path over the inner radius, by shell and bin
+    line_emission: np.ndarray  # comoving energy, by shell and line
+    continuum_emission: np.ndarray  # by shell and continuum
+    escaped: np.ndarray  # observer-frame energy, by bin
+    virtual: np.ndarray  # the same from virtual packets
+    totals: np.ndarray  # ESCAPED_LAB to STEPS
+
+    @classmethod
+    def zeros(cls, medium: Medium) -> "Estimators":
+        shells, bins = medium.opacities.absorption.shape
+        lines = medium.opacities.line_position.size
+        shapes = (shells, bins), (shells, lines), (shells, FREE_FREE + 1), (bins,), (bins,), (6,)
+        return cls(*(np.zeros(shape, np.int64) for shape in shapes))

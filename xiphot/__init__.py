@@ -1,1 +1,44 @@
-"""Distances to Type II supernovae."""
+"""Photospheric parameters and distances of Type II supernovae.
+
+Each command of `xiphot` is a function here, with the same name and arguments. Numbers are in
+the command's units, or are Astropy quantities. Bad input raises `InputError`.
+"""
+
+from importlib import import_module
+from typing import Any
+
+# Each name is imported on first use, so that a query pays only for what it needs.
+_HOMES = {
+    "simulate": "xiphot.models",
+    "emulate": "xiphot.models",
+    "xi": "xiphot.models",
+    "load_model": "xiphot.models",
+    "grid": "xiphot.grids",
+    "train": "xiphot.grids",
+    "dilution": "xiphot.grids",
+    "inspect": "xiphot.inputs",
+    "init": "xiphot.inputs",
+    "fit": "xiphot.fitting",
+    "distance": "xiphot.fitting",
+    "demo": "xiphot.fitting",
+    "load_grid": "core_mc.grid.storage",
+    "load_emulator": "surrogate.emulator",
+    "Prior": "inference.observations",
+    "InputError": "core_mc.errors",
+}
+__all__ = [*_HOMES, "plots"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in (*__all__, "__version__"):
+        raise AttributeError(f"module 'xiphot' has no attribute {name!r}")
+    import_module("xiphot.environment").prepare()
+    if name == "__version__":
+        return import_module("core_mc.version").CODE_VERSION
+    if name == "plots":
+        return import_module("xiphot.plots")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,22 @@
+"""The `xiphot` command."""
+
+import sys
+
+from xiphot.environment import ShadowError, prepare
+
+
+def main() -> None:
+    try:
+        prepare()
+        from xiphot.cli.commands import app
+
+        app(prog_name="xiphot")
+    except ShadowError as error:
+        print(f"xiphot: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

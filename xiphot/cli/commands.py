@@ -1,0 +1,269 @@
+"""The commands. Each hands its options to the Python function of the same name."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from core_mc.version import CODE_VERSION
+from xiphot.cli import options as o
+from xiphot.cli.options import option, switch
+from xiphot.cli.running import run
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"xiphot {CODE_VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def xiphot(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Photospheric parameters and distances of Type II supernovae. Start with `xiphot demo`.
+
+    Exit status: 0 done, 2 bad input, 3 ran but did not converge.
+    """
+
+
+@app.command()
+def demo(
+    context: typer.Context,
+    max_steps: o.MaxSteps = None,
+    verify: o.Verify = False,
+    seed: o.Seed = 0,
+    out: o.ReportFolder = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Measure the distance of the bundled SN 1999em."""
+    run(context, report_name="demo")
+
+
+@app.command()
+def init(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(help="Holds the spectra and the photometry.")],
+    redshift: Annotated[float | None, option("Heliocentric redshift.", "Z")] = None,
+    out: Annotated[Path | None, option("FOLDER/supernova.toml by default.", "F.toml")] = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Draft a supernova file from the files in a folder."""
+    run(context)
+
+
+@app.command()
+def inspect(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="A spectrum, a table or a supernova file.")],
+    kind: Annotated[
+        str | None, option("What the file is.", "spectrum|photometry|velocities|supernova")
+    ] = None,
+    frame: o.Frame = None,
+    flux: o.Flux = None,
+    wavelength_unit: o.WavelengthUnit = None,
+    flux_unit: o.FluxUnit = None,
+    medium: o.Medium = None,
+    columns: o.Columns = None,
+    index: o.Index = None,
+    encoding: o.Encoding = None,
+    json: o.Json = False,
+) -> None:
+    """Say how a file is read, and what was assumed."""
+    run(context)
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    spectrum: Annotated[Path, typer.Argument(help="The spectrum's file.")],
+    redshift: Annotated[float, option("Heliocentric redshift.", "Z")],
+    ebv: Annotated[float | None, option("Total E(B-V); free if left out.", "MAG")] = None,
+    ebv_error: Annotated[float | None, option("Its error; without one it is fixed.", "MAG")] = None,
+    milky_way: Annotated[float | None, option("The Galactic part of --ebv.", "MAG")] = None,
+    age: Annotated[float | None, option("Rest-frame days since explosion.", "DAYS")] = None,
+    age_error: Annotated[
+        float | None, option("Its error; without one it is fixed.", "DAYS")
+    ] = None,
+    prior: Annotated[
+        list[str] | None, option("NAME=VALUE, NAME=LOW:HIGH or NAME=MEAN+-SIGMA; repeatable.")
+    ] = None,
+    mask: Annotated[
+        list[str] | None, option("Å to leave out, in the file's frame; repeatable.", "LOW:HIGH")
+    ] = None,
+    default_masks: o.DefaultMasks = True,
+    resolution: Annotated[float | None, option("The instrument's λ/FWHM.", "R")] = None,
+    calibration: o.Calibration = None,
+    frame: o.Frame = None,
+    flux: o.Flux = None,
+    wavelength_unit: o.WavelengthUnit = None,
+    flux_unit: o.FluxUnit = None,
+    medium: o.Medium = None,
+    columns: o.Columns = None,
+    index: o.Index = None,
+    encoding: o.Encoding = None,
+    emulator: o.Emulator = None,
+    walkers: o.Walkers = None,
+    max_steps: o.MaxSteps = None,
+    effective_samples: o.EffectiveSamples = None,
+    verify: o.Verify = False,
+    threads: o.Threads = None,
+    seed: o.Seed = 0,
+    out: o.ReportFolder = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Fit the photosphere of one spectrum."""
+    run(context, report_name=spectrum.stem)
+
+
+@app.command()
+def distance(
+    context: typer.Context,
+    supernova: Annotated[Path, typer.Argument(help="The supernova file; `init` drafts one.")],
+    method: Annotated[str, option("The kind of EPM.", "tailored|classical")] = "tailored",
+    source: o.Source = None,
+    bands: Annotated[
+        str | None,
+        option("Tailored: such as B,V,I; all by default. Classical: BV, BVI (default), VI or JHK."),
+    ] = None,
+    default_masks: o.DefaultMasks = True,
+    calibration: o.Calibration = None,
+    emulator: o.Emulator = None,
+    walkers: o.Walkers = None,
+    max_steps: o.MaxSteps = None,
+    effective_samples: o.EffectiveSamples = None,
+    verify: o.Verify = False,
+    threads: o.Threads = None,
+    seed: o.Seed = 0,
+    out: o.ReportFolder = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Measure a supernova's distance and explosion date."""
+    run(context, report_name=f"{supernova.stem}-{method}")
+
+
+@app.command()
+def xi(
+    context: typer.Context,
+    t_color: Annotated[float | None, option("Colour temperature.", "K")] = None,
+    bands: Annotated[str | None, option("BV, BVI (default), VI or JHK.", "SET")] = None,
+    source: o.Source = None,
+    t_inner: o.TInner = None,
+    density: o.Density = None,
+    density_index: o.DensityIndex = None,
+    velocity: o.Velocity = None,
+    metallicity: o.Metallicity = None,
+    emulator: o.Emulator = None,
+    json: o.Json = False,
+) -> None:
+    """Give dilution factors, at a colour temperature or for an atmosphere.
+
+    Give --t-color, optionally with the photospheric --density; or else all five parameters.
+    """
+    run(context)
+
+
+@app.command()
+def emulate(
+    context: typer.Context,
+    t_inner: o.TInner,
+    density: o.Density,
+    density_index: o.DensityIndex,
+    velocity: o.Velocity,
+    metallicity: o.Metallicity,
+    emulator: o.Emulator = None,
+    spectrum: o.SpectrumOut = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Give one model from the emulator."""
+    run(context)
+
+
+@app.command()
+def simulate(
+    context: typer.Context,
+    t_inner: o.TInner,
+    density: o.Density,
+    density_index: o.DensityIndex,
+    velocity: o.Velocity,
+    metallicity: o.Metallicity,
+    noise: Annotated[float, option("Noise of a 300 km/s pixel.", "FRACTION")] = 0.01,
+    threads: o.Threads = None,
+    config: o.Config = None,
+    seed: o.Seed = 0,
+    out: Annotated[Path | None, option("Write the whole model.", "F.nc")] = None,
+    spectrum: o.SpectrumOut = None,
+    plot: Annotated[
+        Path | None, option("Draw spectrum, atmosphere and convergence.", "F.pdf")
+    ] = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Compute one Monte Carlo model."""
+    run(context)
+
+
+@app.command()
+def grid(
+    context: typer.Context,
+    models: Annotated[int, option("Training models; more than before extends the grid.", "N")],
+    out: Annotated[Path, option("The grid's folder.", "DIR")],
+    test_models: Annotated[int | None, option("Independent test models.", "N")] = None,
+    noise: Annotated[
+        float | None, option("Of training models; 0.01 by default.", "FRACTION")
+    ] = None,
+    test_noise: Annotated[float | None, option("Half of --noise by default.", "FRACTION")] = None,
+    range: Annotated[
+        list[str] | None, option("NAME=LOW:HIGH, or NAME=VALUE to fix it; repeatable.")
+    ] = None,
+    config: o.Config = None,
+    workers: Annotated[int | None, option("Local processes; one a core by default.", "N")] = None,
+    scheduler: Annotated[str | None, option("An existing Dask scheduler.", "ADDRESS")] = None,
+    retry_failed: Annotated[bool, switch("--retry-failed", "Try failed models again.")] = False,
+    seed: Annotated[int | None, option("Seed of the design and the models.", "N")] = None,
+    json: o.Json = False,
+) -> None:
+    """Compute a Latin hypercube of models; run it again to resume."""
+    run(context)
+
+
+@app.command()
+def train(
+    context: typer.Context,
+    out: Annotated[Path, option("The emulator's file.", "F.safetensors")],
+    grid: o.Grid = None,
+    steps: Annotated[int | None, option("Training steps of each network.", "N")] = None,
+    seed: o.Seed = 0,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Train an emulator on a grid, and test it."""
+    run(context)
+
+
+@app.command()
+def dilution(
+    context: typer.Context,
+    out: Annotated[Path, option("Folder for the plots and tables.", "DIR")],
+    grid: o.Grid = None,
+    emulator: o.Emulator = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Remake the dilution-factor curves and comparisons from a grid."""
+    run(context)

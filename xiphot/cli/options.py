@@ -1,0 +1,61 @@
+"""The options that several commands share. Their values are checked by the Python functions."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from core_mc.parameters import HYPERCUBE
+
+
+def option(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, show_default=True)
+
+
+def switch(name: str, help: str) -> Any:
+    return typer.Option(name, help=help)
+
+
+def _parameter(name: str, meaning: str) -> Any:
+    low, high, _, unit = HYPERCUBE[name]
+    return option(f"{meaning}: {low:g} to {high:g} {unit}".rstrip() + ".", "X")
+
+
+TInner = Annotated[float | None, _parameter("t_inner", "Temperature of the inner boundary")]
+Density = Annotated[float | None, _parameter("density", "Nominal photospheric density")]
+DensityIndex = Annotated[float | None, _parameter("density_index", "n of the density law r^-n")]
+Velocity = Annotated[float | None, _parameter("velocity", "Nominal photospheric velocity")]
+Metallicity = Annotated[float | None, _parameter("metallicity", "Metallicity in solar units")]
+
+Json = Annotated[bool, switch("--json", "Print one JSON object, and all else on stderr.")]
+Overwrite = Annotated[bool, switch("--overwrite", "Replace results that exist.")]
+Seed = Annotated[int, option("Seed of the random numbers.", "N")]
+Threads = Annotated[
+    int | None, option("Threads of the Monte Carlo code; all cores by default.", "N")
+]
+Config = Annotated[Path | None, option("Physics options.", "F.toml")]
+Emulator = Annotated[Path | None, option("An emulator of your own, from `train`.", "FILE")]
+SpectrumOut = Annotated[Path | None, option("Write the spectrum.", "F.ecsv")]
+Grid = Annotated[Path | None, typer.Argument(help="A grid's folder; the shipped one by default.")]
+Source = Annotated[str | None, option("Whose ξ: xiphot (default), vogl19, d05 or e96.", "NAME")]
+
+Frame = Annotated[
+    str | None, option("Frame of the wavelengths; observer by default.", "observer|rest")
+]
+Flux = Annotated[str | None, option("What the flux is.", "calibrated|relative|flattened")]
+WavelengthUnit = Annotated[str | None, option("Such as Angstrom, nm or um.", "UNIT")]
+FluxUnit = Annotated[str | None, option("Such as erg/s/cm2/A or mJy.", "UNIT")]
+Medium = Annotated[str | None, option("How the wavelengths are given.", "air|vacuum")]
+Columns = Annotated[str | None, option("Wavelength, flux and error, by name or number.", "1,2,3")]
+Index = Annotated[int | None, option("Which spectrum of a file that has several, from 1.", "N")]
+Encoding = Annotated[str | None, option("Encoding of a text file, such as cp1252.", "NAME")]
+
+DefaultMasks = Annotated[bool, option("Mask telluric bands, Na D and narrow host lines.")]
+Calibration = Annotated[float | None, option("Size of smooth flux-calibration errors.", "FRACTION")]
+Walkers = Annotated[int | None, option("Walkers of the sampler.", "N")]
+MaxSteps = Annotated[int | None, option("Cap on each walker's steps after burn-in.", "N")]
+EffectiveSamples = Annotated[int | None, option("Sample until the chain holds this many.", "N")]
+Verify = Annotated[bool, switch("--verify", "Run the Monte Carlo code at the best fit.")]
+ReportFolder = Annotated[
+    Path | None, option("Folder for the report and the chain; xiphot-NAME by default.", "DIR")
+]

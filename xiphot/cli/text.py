@@ -1,0 +1,139 @@
+"""A command's result as text for a person, made from the same summary as its JSON."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
+from typing import Any
+
+Summary = dict[str, Any]
+EPOCH_COLUMNS = ("age_days", "t_eff", "t_color", "xi", "v_ph", "distance_mpc")
+
+
+def describe(command: str, summary: Summary) -> str:
+    if command in ("fit", "distance", "demo"):
+        lines = _posterior(summary)
+    elif "t_eff" in summary:
+        lines = _model(summary)
+    elif command == "xi":
+        lines = _dilution_factor(summary)
+    elif command == "train":
+        lines = _training(summary)
+    else:
+        lines = _outline({key: value for key, value in summary.items() if key != "warnings"})
+    return "\n".join(lines)
+
+
+def _columns(rows: Iterable[Sequence[str]]) -> Iterator[str]:
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
+    for row in rows:
+        yield "   ".join(
+            cell.ljust(width) for cell, width in zip(row, widths, strict=False)
+        ).rstrip()
+
+
+def _measured(value: float | None, error: float | None, form: str) -> str:
+    if value is None:
+        return "unknown"
+    return format(value, form) + ("" if error is None else f" ± {error:{form}}")
+
+
+def _dilution_factor(summary: Summary) -> Iterator[str]:
+    density = "" if summary["density"] is None else f" and {summary['density']:g} g/cm³"
+    yield (
+        f"xi_{summary['bands']} = {_measured(summary['xi'], summary['xi_error'], '.3f')} "
+        f"at {summary['t_color']:g} K{density} ({summary['source']})"
+    )
+
+
+def _model(summary: Summary) -> Iterator[str]:
+    scalars = (
+        ("t_eff", ".0f", "K"),
+        ("v_ph", ".0f", "km/s"),
+        ("rho_ph", ".2e", "g/cm³"),
+        ("age_days", ".2f", "d"),
+    )
+    yield from _columns(
+        (name, f"{_measured(summary[name], summary.get(name + '_error'), form)} {unit}")
+        for name, form, unit in scalars
+    )
+    yield ""
+    rows = [["bands", "xi", "t_color (K)"]]
+    for bands in summary["xi"]:
+        cells = (
+            _measured(summary[name][bands], summary.get(name + "_error", {}).get(bands), form)
+            for name, form in (("xi", ".3f"), ("t_color", ".0f"))
+        )
+        rows.append([bands, *cells])
+    yield from _columns(rows)
+    if "converged" in summary:
+        state = "Converged" if summary["converged"] else "NOT CONVERGED"
+        yield f"\n{state} after {summary['iterations']} iterations."
+
+
+def _posterior(summary: Summary) -> Iterator[str]:
+    from inference.results import Interval
+    from xiphot.labels import calendar_date, label, ordered, rounded
+
+    def interval(name: str, values: Summary) -> str:
+        value, up, down = rounded(name, Interval(**values[name]))
+        return f"{value} {up} {down}" if up else f"{value} (fixed)"
+
+    method = f", {summary['method']} EPM" if "method" in summary else ""
+    yield f"{summary['name']}{method}{'' if summary['converged'] else ': NOT CONVERGED'}\n"
+    values = summary["parameters"]
+    rows = {x: [label(x).words, interval(x, values), label(x).unit] for x in ordered(values)}
+    if "explosion_mjd" in rows:
+        rows["explosion_mjd"][-1] += f" ({calendar_date(values['explosion_mjd']['median'])})"
+    yield from _columns(rows.values())
+
+    if epochs := summary.get("epochs"):
+        names = [name for name in EPOCH_COLUMNS if name in epochs[0]["parameters"]]
+        body = [[f"{e['mjd']:.1f}", *(interval(x, e["parameters"]) for x in names)] for e in epochs]
+        yield ""
+        yield from _columns([["mjd", *names], *body])
+    for epoch in epochs or [summary]:
+        if check := epoch["verification"]:
+            yield (
+                f"Monte Carlo check of {epoch.get('label', 'the best fit')}: the emulator is off "
+                f"by {check['spectrum_error']:.1%}, with a noise of {check['noise']:.1%}."
+            )
+    yield f"\n{summary['diagnostics']['message']}\nReport: {summary['report']}"
+
+
+def _training(summary: Summary) -> Iterator[str]:
+    yield (
+        f"Trained on {summary['training_models']} models. Errors on {summary['test_models']} "
+        "held-out models, whose own noise is in them:\n"
+    )
+    yield from _columns(
+        [
+            ("spectrum, median model", f"{summary['spectrum_median']:.2%}"),
+            ("spectrum, 95th percentile", f"{summary['spectrum_95']:.2%}"),
+            *((f"{name}, median", f"{x:.2%}") for name, x in summary["median_errors"].items()),
+            ("errors within one sigma", f"{summary['coverage']:.0%}"),
+        ]
+    )
+    yield f"\nEmulator: {summary['out']}"
+
+
+def _outline(values: Summary, indent: str = "") -> Iterator[str]:
+    """Write any summary as nested names and values, without what is empty."""
+    for key, value in values.items():
+        if value in (None, [], {}):
+            continue
+        if isinstance(value, dict):
+            yield f"{indent}{key}:"
+            yield from _outline(value, indent + "  ")
+        elif isinstance(value, list) and len(_inline(value)) > 60:
+            yield f"{indent}{key}:"
+            for item in value:
+                lines = _outline(item) if isinstance(item, dict) else [_inline(item)]
+                yield from (f"{indent}  {' ' if i else '-'} {x}" for i, x in enumerate(lines))
+        else:
+            yield f"{indent}{key}: {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_inline, value))
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

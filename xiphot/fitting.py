@@ -1,0 +1,283 @@
+"""Observations to posteriors: one spectrum, or the distance of a supernova."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from core_mc.errors import InputError
+from core_mc.parameters import HYPERCUBE
+from core_mc.shipped import shipped
+from inference import readers
+from inference.observations import Prior, Reddening, Spectrum, Supernova
+from inference.results import DistanceResult, FitResult
+from inference.settings import FitSettings
+from xiphot.arguments import (
+    File,
+    Progress,
+    by_parameter,
+    flag,
+    given,
+    is_span,
+    to_count,
+    to_number,
+    to_span,
+    to_threads,
+)
+from xiphot.models import to_emulator
+from xiphot.report.folder import claim_folder, write_report
+
+if TYPE_CHECKING:
+    from surrogate.emulator import Emulator
+
+
+def fit(
+    spectrum: Any,
+    redshift: Any,
+    *,
+    ebv: Any = None,
+    ebv_error: Any = None,
+    milky_way: Any = None,
+    age: Any = None,
+    age_error: Any = None,
+    prior: Mapping[str, Any] | Iterable[str] | None = None,
+    mask: Iterable[Any] | None = None,
+    default_masks: bool = True,
+    resolution: Any = None,
+    calibration: Any = None,
+    frame: str | None = None,
+    flux: str | None = None,
+    wavelength_unit: str | None = None,
+    flux_unit: str | None = None,
+    medium: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    index: int | None = None,
+    encoding: str | None = None,
+    emulator: File | Emulator | None = None,
+    walkers: int | None = None,
+    max_steps: int | None = None,
+    effective_samples: int | None = None,
+    verify: bool = False,
+    threads: int | None = None,
+    seed: int = 0,
+    out: File | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> FitResult:
+    """Return the posterior of the five parameters and E(B-V) for one spectrum.
+
+    spectrum: a file, an Astropy table, a specutils spectrum, or (wavelength, flux[, error]).
+    ebv: the total E(B-V), of which `milky_way` is Galactic. It is free if left out, fixed if
+        given alone, and Gaussian with `ebv_error`.
+    age: rest-frame days since explosion; fixed if given alone, Gaussian with `age_error`.
+    prior: by parameter, a value that fixes it, (low, high), "MEAN+-SIGMA" or a `Prior`.
+    mask: (low, high) ranges to leave out, in vacuum Å in the spectrum's frame.
+    resolution: the instrument's λ/FWHM.
+    calibration: the size of smooth errors in the flux calibration, as a fraction.
+    verify: also run the Monte Carlo code at the best fit, on `threads`.
+    out: a folder for the report and the chain, from which an unfinished fit resumes.
+
+    The options from `frame` to `encoding` override what `inspect` says of the file.
+    """
+    redshift = to_number(redshift, "redshift")
+    reddening, age_prior = _reddening(ebv, ebv_error, milky_way), _age(age, age_error)
+    priors = {
+        name: _prior(value, HYPERCUBE[name].unit)
+        for name, value in by_parameter(prior, "prior").items()
+    }
+    settings = _settings(walkers, max_steps, effective_samples, default_masks, calibration)
+    options = given(
+        frame=frame,
+        flux=flux,
+        wavelength_unit=wavelength_unit,
+        flux_unit=flux_unit,
+        medium=medium,
+        columns=columns,
+        index=index,
+        encoding=encoding,
+        resolution=None if resolution is None else to_number(resolution, "resolution"),
+    )
+    masks = tuple(to_span(span, "mask", "Angstrom") for span in (() if mask is None else mask))
+    observed: Spectrum = readers.read_spectrum(spectrum, masks=masks, **options)
+    run = _run_options(settings, emulator, seed, out, overwrite, progress)
+
+    from inference.fit import fit_spectrum
+
+    result = fit_spectrum(
+        observed,
+        redshift,
+        reddening=reddening,
+        priors=priors,
+        age=age_prior,
+        verify=verify,
+        threads=to_threads(threads),
+        **run,
+    )
+    if out is not None:
+        write_report(result, out, _notes([observed]), progress)
+    return result
+
+
+def distance(
+    supernova: File | Supernova,
+    *,
+    method: str = "tailored",
+    source: str | None = None,
+    bands: str | Sequence[str] | None = None,
+    default_masks: bool = True,
+    calibration: Any = None,
+    emulator: File | Emulator | None = None,
+    walkers: int | None = None,
+    max_steps: int | None = None,
+    effective_samples: int | None = None,
+    verify: bool = False,
+    threads: int | None = None,
+    seed: int = 0,
+    out: File | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> DistanceResult:
+    """Return the luminosity distance and the explosion date for a supernova file.
+
+    method: "tailored" fits all spectra and magnitudes jointly; "classical" uses blackbody fits
+        and the dilution factors of `source` (xiphot, the default; vogl19, d05 or e96).
+    bands: for tailored EPM the bands to use, as "BVI" or "B,V,I" (all by default); for
+        classical EPM the band set (BV, BVI, the default; VI or JHK).
+
+    The other options are those of `fit`.
+    """
+    if method not in ("tailored", "classical"):
+        raise InputError(f"--method {method} is unknown. Give tailored or classical.")
+    if method == "tailored" and source is not None:
+        raise InputError("Tailored EPM uses no --source of ξ. Add --method classical.")
+    if method == "classical" and verify:
+        raise InputError("Classical EPM has no best model to --verify. Leave it out.")
+    settings = _settings(walkers, max_steps, effective_samples, default_masks, calibration)
+    if not isinstance(supernova, Supernova):
+        supernova = readers.read_supernova(supernova)
+    names = None if bands is None else _band_names(bands, supernova)
+    run = _run_options(settings, emulator, seed, out, overwrite, progress)
+
+    if method == "tailored":
+        from inference.tailored import tailored_distance
+
+        threads = to_threads(threads)
+        result = tailored_distance(supernova, bands=names, verify=verify, threads=threads, **run)
+    else:
+        from inference.classical import classical_distance
+
+        choice = given(bands=names and "".join(names), source=source)
+        result = classical_distance(supernova, **choice, **run)
+    if out is not None:
+        inputs = [supernova, supernova.photometry, supernova.velocities, *supernova.spectra]
+        write_report(result, out, _notes(inputs), progress)
+    return result
+
+
+def demo(
+    *,
+    max_steps: int | None = None,
+    verify: bool = False,
+    seed: int = 0,
+    out: File | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> DistanceResult:
+    """Return `distance` for the bundled SN 1999em."""
+    return distance(
+        shipped("sn1999em", "sn1999em.toml"),
+        max_steps=max_steps,
+        verify=verify,
+        seed=seed,
+        out=out,
+        overwrite=overwrite,
+        progress=progress,
+    )
+
+
+def _settings(
+    walkers: int | None,
+    max_steps: int | None,
+    effective_samples: int | None,
+    default_masks: bool,
+    calibration: Any,
+) -> FitSettings:
+    counts = given(walkers=walkers, max_steps=max_steps, effective_samples=effective_samples)
+    chosen: dict[str, Any] = {name: to_count(value, name) for name, value in counts.items()}
+    if calibration is not None:
+        chosen["calibration"] = to_number(calibration, "calibration")
+    return FitSettings(default_masks=default_masks, **chosen)
+
+
+def _run_options(
+    settings: FitSettings,
+    emulator: File | Emulator | None,
+    seed: int,
+    out: File | None,
+    overwrite: bool,
+    progress: Progress | None,
+) -> dict[str, Any]:
+    """Return the arguments that every kind of fit takes."""
+    return {
+        "settings": settings,
+        "emulator": to_emulator(emulator),
+        "seed": to_count(seed, "seed", 0),
+        "chain": None if out is None else claim_folder(out, overwrite),
+        "overwrite": overwrite,
+        "progress": progress,
+    }
+
+
+def _with_details(name: str, value: Any, unit: str, **details: Any) -> list[float] | None:
+    """Return a value and its details, which default to 0; None if there is no value."""
+    if value is None:
+        if orphans := given(**details):
+            raise InputError(f"{flag(next(iter(orphans)))} needs {flag(name)}. Give both.")
+        return None
+    options = {name: value, **details}
+    numbers = {key: 0.0 if x is None else to_number(x, key, unit) for key, x in options.items()}
+    for key, number in numbers.items():
+        if number < 0:
+            raise InputError(f"{flag(key)} {number:g} is negative. Give zero or more.")
+    return list(numbers.values())
+
+
+def _reddening(ebv: Any, error: Any, milky_way: Any) -> Reddening | None:
+    values = _with_details("ebv", ebv, "mag", ebv_error=error, milky_way=milky_way)
+    if values and values[2] > values[0]:
+        raise InputError(
+            "--milky-way exceeds --ebv, of which it is a part. Give the total in --ebv."
+        )
+    return Reddening(*values) if values else None
+
+
+def _age(age: Any, error: Any) -> Prior | None:
+    values = _with_details("age", age, "day", age_error=error)
+    return Prior(mean=values[0], sigma=values[1]) if values else None
+
+
+def _prior(value: Any, unit: str) -> Prior:
+    if isinstance(value, Prior):
+        return Prior(
+            **{key: to_number(x, "prior", unit) for key, x in given(**vars(value)).items()}
+        )
+    if is_span(value):
+        return Prior(*to_span(value, "prior", unit))
+    mean, *sigma = re.split(r"\+/?-|±", value, maxsplit=1) if isinstance(value, str) else [value]
+    width = to_number(sigma[0], "prior", unit) if sigma else 0.0
+    return Prior(mean=to_number(mean, "prior", unit), sigma=width)
+
+
+def _band_names(bands: str | Sequence[str], supernova: Supernova) -> list[str]:
+    if not isinstance(bands, str):
+        return list(bands)
+    observed = supernova.photometry.bands if supernova.photometry else ()
+    if "," in bands or bands in observed:
+        return [band.strip() for band in bands.split(",") if band.strip()]
+    return list(bands)
+
+
+def _notes(inputs: Iterable[Any]) -> dict[str, Sequence[str]]:
+    """Return what the readers assumed, by the name of each input."""
+    return {each.name: each.notes for each in inputs if each is not None and each.notes}

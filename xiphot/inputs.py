@@ -1,0 +1,49 @@
+"""A user's own files: how they are read, and a first supernova file for them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from inference import readers
+from xiphot.arguments import File, given, to_number
+from xiphot.serialise import plain
+
+
+def inspect(
+    file: File,
+    *,
+    kind: str | None = None,
+    wavelength_unit: str | None = None,
+    flux_unit: str | None = None,
+    medium: str | None = None,
+    frame: str | None = None,
+    flux: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    index: int | None = None,
+    encoding: str | None = None,
+) -> dict[str, Any]:
+    """Say how a spectrum, a table or a supernova file is read, and what was assumed.
+
+    `kind` overrides what the file is taken for, and the other options are those of `fit`.
+    """
+    options = given(
+        wavelength_unit=wavelength_unit,
+        flux_unit=flux_unit,
+        medium=medium,
+        frame=frame,
+        flux=flux,
+        columns=columns,
+        index=index,
+        encoding=encoding,
+    )
+    return plain(readers.inspect_file(file, kind=kind, **options))
+
+
+def init(
+    folder: File, *, redshift: Any = None, out: File | None = None, overwrite: bool = False
+) -> dict[str, Any]:
+    """Draft a supernova file, FOLDER/supernova.toml by default, from the files in a folder.
+
+    Returns its `path`, what was found and skipped, and in `todo` what is left to fill in.
+    """
+    z = None if redshift is None else to_number(redshift, "redshift")
+    return plain(readers.draft_supernova(folder, out=out, redshift=z, overwrite=overwrite))

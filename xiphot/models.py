@@ -1,0 +1,222 @@
+"""One atmosphere: by Monte Carlo, from the emulator, or as its dilution factors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from core_mc.errors import InputError
+from core_mc.files import check_writable
+from core_mc.parameters import HYPERCUBE, NAMES, Parameters, age_days
+from core_mc.settings import Settings
+from xiphot.arguments import File, Progress, flag, given, to_array, to_count, to_number, to_threads
+from xiphot.records import DilutionFactor, Emulation, Photosphere, Simulation
+from xiphot.serialise import write_ecsv
+
+if TYPE_CHECKING:
+    from surrogate.emulator import Emulator
+
+LEAST_NOISE, MOST_NOISE = 1e-4, 0.5
+
+
+def simulate(
+    t_inner: Any,
+    density: Any,
+    density_index: Any,
+    velocity: Any,
+    metallicity: Any,
+    *,
+    noise: Any = 0.01,
+    threads: int | None = None,
+    config: File | Mapping[str, Any] | None = None,
+    seed: int = 0,
+    out: File | None = None,
+    spectrum: File | None = None,
+    plot: File | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Compute one Monte Carlo model. The parameters are in K, g/cm³, km/s and solar units.
+
+    noise: the fractional noise of a 300 km/s pixel over 3500-9500 Å.
+    threads: all cores by default; the result does not depend on it.
+    config: a TOML file of physics options, or a mapping with the same keys.
+    out, spectrum, plot: files for the whole model (netCDF), its spectrum (ECSV) and a figure.
+
+    A model that does not converge is still returned and written, with `converged` false.
+    """
+    five = (t_inner, density, density_index, velocity, metallicity)
+    parameters = Parameters(
+        *(to_number(x, name, HYPERCUBE[name].unit) for name, x in zip(NAMES, five, strict=True))
+    )
+    parameters.check()
+    noise = to_number(noise, "noise")
+    if not LEAST_NOISE <= noise <= MOST_NOISE:
+        raise InputError(
+            f"--noise {noise:g} is out of range. Give a fraction from {LEAST_NOISE:g} to "
+            f"{MOST_NOISE:g}, such as 0.01."
+        )
+    seed, threads = to_count(seed, "seed", 0), to_threads(threads)
+    settings = to_settings(config) or Settings()
+    _check_outputs(overwrite, **given(out=out, spectrum=spectrum, plot=plot))
+
+    from core_mc.simulate import simulate as run
+
+    raw = run(parameters, settings, noise=noise, seed=seed, threads=threads, progress=progress)
+    model = Simulation(**vars(raw))
+    if out is not None:
+        from core_mc.model_file import save_model
+
+        save_model(model, out, overwrite)
+    if spectrum is not None:
+        _write_spectrum(model, spectrum, overwrite)
+    if plot is not None:
+        from xiphot import plots
+
+        plots.save(plots.model(model), plot, overwrite)
+    return model
+
+
+def load_model(path: File) -> Simulation:
+    """Read a model that `simulate` wrote."""
+    from core_mc import model_file
+
+    return Simulation(**vars(model_file.load_model(path)))
+
+
+def emulate(
+    t_inner: Any,
+    density: Any,
+    density_index: Any,
+    velocity: Any,
+    metallicity: Any,
+    *,
+    emulator: File | Emulator | None = None,
+    spectrum: File | None = None,
+    overwrite: bool = False,
+) -> Emulation:
+    """Return a model from the emulator, the shipped one by default. Arrays are broadcast.
+
+    spectrum: a file for the spectrum (ECSV) of a single model.
+    """
+    theta = _stack(t_inner, density, density_index, velocity, metallicity)
+    if spectrum is not None and theta.ndim > 1:
+        raise InputError("--spectrum holds one model. Give one value of each parameter.")
+    emulator = to_emulator(emulator)
+    prediction = emulator.predict(theta)
+    luminosity = np.exp(prediction.log_luminosity)
+    error = luminosity * prediction.log_luminosity_error
+    model = Emulation(**vars(_photosphere(emulator, theta)), luminosity=luminosity, error=error)
+    if spectrum is not None:
+        _write_spectrum(model, spectrum, overwrite)
+    return model
+
+
+def xi(
+    t_inner: Any = None,
+    density: Any = None,
+    density_index: Any = None,
+    velocity: Any = None,
+    metallicity: Any = None,
+    *,
+    t_color: Any = None,
+    bands: str | None = None,
+    source: str | None = None,
+    emulator: File | Emulator | None = None,
+) -> Photosphere | DilutionFactor:
+    """Return dilution factors with their errors. Arrays are broadcast.
+
+    With the five parameters, they are the emulator's for that atmosphere, in every band set.
+    With `t_color` (K), ξ comes from the curve of `source` (xiphot, the default; vogl19, d05 or
+    e96) for `bands` (BV, BVI, the default; VI or JHK), at a photospheric `density` if given.
+    """
+    five = dict(zip(NAMES, (t_inner, density, density_index, velocity, metallicity), strict=True))
+    if t_color is None:
+        if missing := [flag(name) for name, value in five.items() if value is None]:
+            raise InputError(
+                f"Give --t-color, or all five parameters. Missing: {', '.join(missing)}."
+            )
+        _refuse(given(bands=bands, source=source), "without --t-color")
+        return _photosphere(to_emulator(emulator), _stack(*five.values()))
+
+    from surrogate.dilution_curves import dilution_factor
+
+    _refuse(given(**five | {"density": None}, emulator=emulator), "with --t-color")
+    bands, source = bands or "BVI", source or "xiphot"
+    t_color = to_array(t_color, "t_color", "K")[()]
+    density = None if density is None else to_array(density, "density", "g/cm3")[()]
+    value, error = dilution_factor(t_color, bands, source=source, density=density)
+    return DilutionFactor(t_color, bands, source, density, value, error)
+
+
+def to_settings(config: File | Mapping[str, Any] | None) -> Settings | None:
+    """Return the physics options that a file or a mapping gives."""
+    if isinstance(config, Mapping):
+        return Settings.from_dict(dict(config), "config")
+    return None if config is None else Settings.from_toml(config)
+
+
+def to_emulator(emulator: File | Emulator | None) -> Emulator:
+    """Return an emulator that is already loaded, the one in a file, or the shipped one."""
+    from surrogate.emulator import Emulator, load_emulator
+
+    return emulator if isinstance(emulator, Emulator) else load_emulator(emulator)
+
+
+def _refuse(options: dict[str, Any], when: str) -> None:
+    if options:
+        raise InputError(f"{', '.join(map(flag, options))} has no meaning {when}. Leave it out.")
+
+
+def _stack(*five: Any) -> np.ndarray:
+    arrays = [to_array(x, name, HYPERCUBE[name].unit) for name, x in zip(NAMES, five, strict=True)]
+    try:
+        return np.stack(np.broadcast_arrays(*arrays), axis=-1)
+    except ValueError as error:
+        shapes = ", ".join(str(array.shape) for array in arrays)
+        raise InputError(
+            f"The five parameters have the shapes {shapes}. Give shapes that broadcast."
+        ) from error
+
+
+def _photosphere(emulator: Emulator, theta: np.ndarray) -> Photosphere:
+    """Run the networks without building spectra, which would cost far more."""
+    from surrogate.emulator import BAND_SETS, SCALARS
+
+    emulator.check(theta)
+    outputs = emulator.outputs(theta)
+    scalars = np.exp(outputs.log_scalars)
+    errors = scalars * outputs.error_scale[..., None] * emulator.error.scalar_sigma
+    fields: dict[str, Any] = {}
+    for suffix, array in (("", scalars), ("_error", errors)):
+        named = dict(zip(SCALARS, np.moveaxis(array, -1, 0), strict=True))
+        fields |= {name + suffix: named[name] for name in ("t_eff", "v_ph", "rho_ph")}
+        for name in ("xi", "t_color"):
+            fields[name + suffix] = {bands: named[f"{name}_{bands}"] for bands in BAND_SETS}
+    five = dict(zip(NAMES, np.moveaxis(theta, -1, 0), strict=True))
+    age = age_days(five["density"], five["density_index"], five["velocity"])
+    return Photosphere(parameters=five, age_days=age, **fields)
+
+
+def _check_outputs(overwrite: bool, **files: File) -> None:
+    """Refuse, before the work, whatever would fail after it."""
+    paths = [check_writable(path, overwrite).resolve() for path in files.values()]
+    if len(set(paths)) < len(paths):
+        raise InputError(f"{' and '.join(map(flag, files))} share a file. Give each its own.")
+    if "plot" in files:
+        from xiphot.plots.style import check_format
+
+        check_format(Path(files["plot"]))
+
+
+def _write_spectrum(model: Simulation | Emulation, path: File, overwrite: bool) -> None:
+    units = {
+        "wavelength": "Angstrom",
+        "luminosity": "erg/(s Angstrom)",
+        "error": "erg/(s Angstrom)",
+    }
+    columns = {name: getattr(model, name) for name in units}
+    write_ecsv(path, columns, units, {"medium": "vacuum", **model.to_dict()}, overwrite)

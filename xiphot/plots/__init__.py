@@ -1,0 +1,21 @@
+"""Figures of models and fits. Each function returns a Matplotlib figure, and shows nothing."""
+
+from xiphot.environment import prepare
+
+prepare()
+
+from xiphot.plots.atmospheres import atmosphere, convergence, model, spectrum  # noqa: E402
+from xiphot.plots.posteriors import corner, theta_over_v  # noqa: E402
+from xiphot.plots.spectra import fits  # noqa: E402
+from xiphot.plots.style import save  # noqa: E402
+
+__all__ = [
+    "atmosphere",
+    "convergence",
+    "corner",
+    "fits",
+    "model",
+    "save",
+    "spectrum",
+    "theta_over_v",
+]

@@ -1,0 +1,75 @@
+"""What `simulate`, `emulate` and `xi` return. `to_dict` gives the command's JSON."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from core_mc.model import Model
+from core_mc.spectrum.pixels import WAVELENGTH
+from xiphot.serialise import plain
+
+Value = Any  # a float, or an array of the arguments' shape
+MODEL_KEYS = ("t_eff", "v_ph", "rho_ph", "age_days", "xi", "xi_error", "t_color")
+
+
+class Simulation(Model):
+    """A Monte Carlo model: `luminosity` and `error` in erg/s/Å on `wavelength` (Å, vacuum)."""
+
+    wavelength = WAVELENGTH
+
+    def to_dict(self) -> dict[str, Any]:
+        run = ("converged", "iterations", "failure", "noise", "seed", "energy")
+        values = {key: getattr(self, key) for key in MODEL_KEYS + run}
+        return plain(
+            {"parameters": asdict(self.parameters), **values, "settings": self.settings.to_dict()}
+        )
+
+
+@dataclass(frozen=True)
+class Photosphere:
+    """Emulated values in K, km/s, g/cm³ and days. Errors are one sigma, in the same units.
+
+    `xi`, `t_color` and their errors are keyed by band set.
+    """
+
+    parameters: dict[str, Value]
+    t_eff: Value
+    t_eff_error: Value
+    v_ph: Value
+    v_ph_error: Value
+    rho_ph: Value
+    rho_ph_error: Value
+    age_days: Value
+    xi: dict[str, Value]
+    xi_error: dict[str, Value]
+    t_color: dict[str, Value]
+    t_color_error: dict[str, Value]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({key: getattr(self, key) for key in Photosphere.__dataclass_fields__})
+
+
+@dataclass(frozen=True)
+class Emulation(Photosphere):
+    """An emulated model: `luminosity` and `error` in erg/s/Å on `wavelength` (Å, vacuum)."""
+
+    luminosity: np.ndarray = field(repr=False)
+    error: np.ndarray = field(repr=False)
+
+    wavelength = WAVELENGTH
+
+
+@dataclass(frozen=True)
+class DilutionFactor:
+    """ξ at a colour temperature. `xi_error` is None where the source gives none."""
+
+    t_color: Value
+    bands: str
+    source: str
+    density: Value | None
+    xi: Value
+    xi_error: Value | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(vars(self))

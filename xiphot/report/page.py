@@ -1,0 +1,199 @@
+"""The report: one HTML page that needs no other file, with the answer and warnings first."""
+
+import base64
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from core_mc.version import CODE_VERSION
+from inference.results import DistanceResult, Interval, Result
+from xiphot.labels import calendar_date, label, ordered, rounded
+from xiphot.plots.style import DPI
+from xiphot.report.markup import Html, bullets, join, table, tag
+from xiphot.serialise import plain
+
+CAPTIONS = {
+    "fits": "Data (black) and best model (orange), which is reddened and multiplied by the fitted "
+    "flux calibration. Below each is data / model − 1, in the band of noise, emulator error and "
+    "misfit that the likelihood allowed. Grey ranges are masked. Lines are marked at rest.",
+    "corner": "The posterior, with 68% and 95% contours. Fixed parameters are left out.",
+    "theta_over_v": "Angular radius θ = R/D over photospheric velocity. The line has the slope "
+    "1/((1 + z) D), and meets zero at the explosion.",
+}
+METHODS = {"tailored": "Tailored", "classical": "Classical"}
+CITATIONS = (
+    f"xiphot {CODE_VERSION}, as its CITATION.cff gives it.",
+    "The physics of the models: Vogl, Sim, Noebauer, Kerzendorf & Hillebrandt 2019, A&A 621, A29.",
+    "Atomic data: R. L. Kurucz's line list gfall08oct17; the NIST Atomic Spectra Database; "
+    "Przybilla & Butler 2004.",
+    "The sampler: emcee, Foreman-Mackey, Hogg, Lang & Goodman 2013.",
+    "The dust law: Cardelli, Clayton & Mathis 1989.",
+    "The observers of your spectra and photometry.",
+)
+SOURCE_CITATIONS = {
+    "e96": "Dilution factors: Eastman, Schmidt & Kirshner 1996, as refitted by Hamuy et al. 2001.",
+    "d05": "Dilution factors: Dessart & Hillier 2005.",
+}
+
+
+def render_page(
+    result: Result, figures: Mapping[str, Figure], notes: Mapping[str, Sequence[str]]
+) -> str:
+    """Return the page. `notes` holds what was assumed in reading each input."""
+    sections = {
+        "Warnings": [_warnings(result)],
+        "Fits": [*_figure(figures, "fits"), *_fit_quality(result)],
+        "Posterior": [_parameters(result), *_figure(figures, "corner")],
+        "Expansion": [*_figure(figures, "theta_over_v"), *_distance_tables(result)],
+        "Diagnostics": [_diagnostics(result)],
+        "Settings": [table([("redshift", result.redshift), *_flatten(plain(result.settings))])],
+        "How the files were read": [join(tag("h3", x), bullets(y)) for x, y in notes.items()],
+        "What to cite": [_citations(result)],
+    }
+    body = [tag("section", tag("h2", title), *parts) for title, parts in sections.items() if parts]
+    head = tag(
+        "head",
+        Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width">'),
+        Html('<link rel="icon" href="data:,">'),
+        tag("title", f"{result.name}: xiphot report"),
+        tag("style", Html(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))),
+    )
+    return "<!DOCTYPE html>\n" + tag("html", head, tag("body", _answer(result), *body), lang="en")
+
+
+def _interval(name: str, interval: Interval) -> Html:
+    value, up, down = rounded(name, interval)
+    if not up:
+        return join(value, " (fixed)")
+    errors = (tag("span", text) for text in (f" {up}", " " + down.replace("-", "−")))
+    return join(value, tag("span", *errors, class_="errors"))
+
+
+def _heading(name: str) -> str:
+    words, _, unit, _ = label(name)
+    return f"{words} ({unit})" if unit else words
+
+
+def _answer(result: Result) -> Html:
+    if isinstance(result, DistanceResult):
+        names: Sequence[str] = ("distance_mpc", "explosion_mjd")
+        epochs = f"{len(result.epochs)} epoch{'s' * (len(result.epochs) > 1)}"
+        what = (
+            f"{METHODS[result.method]} expanding photosphere method, {epochs}. The distance is the "
+            f"luminosity distance; the date is {calendar_date(result.explosion_mjd.median)} UTC."
+        )
+    else:
+        names, what = ("t_eff", "v_ph", "rho_ph"), "The photosphere, from one spectrum."
+    cards = (
+        tag("div", tag("small", _heading(name)), _interval(name, result.parameters[name]))
+        for name in names
+    )
+    unconverged = tag("p", "Not converged: do not publish these intervals.", class_="alarm")
+    return tag(
+        "header",
+        tag("h1", result.name),
+        "" if result.converged else unconverged,
+        tag("div", *cards, class_="answer"),
+        tag("p", what, " Values are medians, with the 16th and 84th percentiles."),
+    )
+
+
+def _warnings(result: Result) -> Html:
+    if not result.warnings:
+        return tag("p", "None.")
+    return tag("div", bullets(result.warnings), class_="warnings")
+
+
+def _figure(figures: Mapping[str, Figure], name: str) -> Iterator[Html]:
+    if name in figures:
+        png = io.BytesIO()
+        figures[name].savefig(png, format="png", dpi=DPI)
+        source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+        width = f"{90 * figures[name].get_figwidth():.0f}"
+        image = tag("img", src=source, alt=CAPTIONS[name].split(". ")[0], width=width)
+        yield tag("figure", image, tag("figcaption", CAPTIONS[name], f" Also in {name}.pdf."))
+
+
+def _fit_quality(result: Result) -> Iterator[Html]:
+    if misfits := [epoch for epoch in result.epochs if epoch.misfit]:
+        keys = list(misfits[0].misfit)
+        yield tag("h3", "Misfit")
+        rows = ([e.label, *(_number(e.misfit.get(key)) for key in keys)] for e in misfits)
+        yield table(rows, ["epoch", *(key.replace("_", " ") for key in keys)])
+    if bands := list(dict.fromkeys(b.band for epoch in result.epochs for b in epoch.photometry)):
+        yield tag("h3", "Magnitudes at each epoch, and in brackets data − model")
+        cells = [
+            {b.band: f"{b.mag:.2f} ± {b.error:.2f} ({b.mag - b.model:+.2f})" for b in e.photometry}
+            | {"": e.label}
+            for e in result.epochs
+        ]
+        yield table(([row.get(x, "") for x in ("", *bands)] for row in cells), ["epoch", *bands])
+    if checks := [(e.label, e.verification) for e in result.epochs if e.verification]:
+        yield tag("h3", "The emulator against a Monte Carlo model at the best fit")
+        header = [
+            "epoch",
+            "spectrum",
+            "Monte Carlo noise",
+            *(label(x).words for x in checks[0][1].errors),
+        ]
+        rows = (
+            [name + ("" if check.converged else " (model not converged)")]
+            + [f"{check.spectrum_error:.1%}", f"{check.noise:.1%}"]
+            + [f"{error:+.1%}" for error in check.errors.values()]
+            for name, check in checks
+        )
+        yield table(rows, header)
+
+
+def _parameters(result: Result) -> Html:
+    values = result.parameters
+    return table((_heading(name), _interval(name, values[name])) for name in ordered(values))
+
+
+def _distance_tables(result: Result) -> Iterator[Html]:
+    if not isinstance(result, DistanceResult):
+        return
+    epochs = [epoch.parameters for epoch in result.epochs]
+    names = [x for x in ordered(epochs[0]) if x == "distance_mpc" or x not in result.samples]
+    yield tag("h3", "Epochs, each with the distance that it gives alone")
+    rows = ([_heading(x), *(_interval(x, epoch[x]) for epoch in epochs)] for x in names)
+    yield table(rows, ["MJD", *(f"{epoch.mjd:.1f}" for epoch in result.epochs)])
+    if budget := result.error_budget:
+        yield tag("h3", "Error budget of the distance, to add in quadrature")
+        yield table((term.replace("_", " "), f"{mpc:.2f} Mpc") for term, mpc in budget.items())
+
+
+def _diagnostics(result: Result) -> Html:
+    chain = result.diagnostics
+    rows = [
+        ("walkers", chain.walkers),
+        ("steps of each, after burn-in", f"{chain.steps} (cap {chain.max_steps})"),
+        ("burn-in", chain.burn_in),
+        ("longest autocorrelation time", f"{chain.autocorrelation_time:.1f} steps"),
+        ("effective samples", f"{chain.effective_samples:.0f}"),
+        ("acceptance", f"{chain.acceptance:.0%}"),
+        ("seed", chain.seed),
+    ]
+    return join(tag("p", chain.message), table(rows))
+
+
+def _number(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
+    return "" if value is None else str(value)
+
+
+def _flatten(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, ", ".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _citations(result: Result) -> Html:
+    source = SOURCE_CITATIONS.get(result.settings.get("source", ""))
+    return bullets([*CITATIONS, source] if source else CITATIONS)

@@ -1,0 +1,51 @@
+"""The results of a fit as ECSV tables."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inference.results import UNITS, DistanceResult, Interval, Result
+from xiphot.labels import ordered
+from xiphot.serialise import write_ecsv
+
+SPECTRUM_COLUMNS = ("wavelength", "flux", "error", "model", "model_error", "calibration", "used")
+
+
+def write_tables(result: Result, folder: Path) -> None:
+    """Write parameters.ecsv and, where the result has them, epochs.ecsv and spectra.ecsv."""
+    meta = {"name": result.name, "converged": result.converged, "warnings": result.warnings}
+
+    def write(name: str, columns: dict[str, Any], units: dict[str, str]) -> None:
+        write_ecsv(folder / f"{name}.ecsv", columns, units, meta, overwrite=False)
+
+    parameters = result.parameters
+    names = ordered(parameters)
+    ends = {end: [getattr(parameters[name], end) for name in names] for end in Interval._fields}
+    write("parameters", {"name": names, **ends, "unit": [UNITS.get(x, "") for x in names]}, {})
+
+    if isinstance(result, DistanceResult):
+        write("epochs", *_epochs(result))
+
+    fitted = {n: e.spectrum for n, e in enumerate(result.epochs, 1) if e.spectrum is not None}
+    if fitted:
+        columns = {"epoch": np.repeat(list(fitted), [len(s.flux) for s in fitted.values()])}
+        for name in SPECTRUM_COLUMNS:
+            columns[name] = np.concatenate([getattr(s, name) for s in fitted.values()])
+        write("spectra", columns, {"wavelength": "Angstrom"})
+
+
+def _epochs(result: DistanceResult) -> tuple[dict[str, Any], dict[str, str]]:
+    epochs = result.epochs
+    columns: dict[str, Any] = {
+        "epoch": np.arange(1, len(epochs) + 1),
+        "label": [epoch.label for epoch in epochs],
+        "mjd": [epoch.mjd for epoch in epochs],
+    }
+    units = {}
+    intervals = [epoch.parameters for epoch in epochs]
+    for name in ordered(intervals[0]):
+        for i, suffix in enumerate(("", "_low", "_high")):
+            columns[name + suffix] = [each[name][i] for each in intervals]
+            units[name + suffix] = UNITS.get(name, "")
+    return columns, units

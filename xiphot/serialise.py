@@ -1,0 +1,46 @@
+"""Results as strict JSON, and tables as ECSV."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from core_mc.files import atomic_path
+from core_mc.version import CODE_VERSION
+
+TABLE_FORMAT = 1
+
+
+def plain(value: Any) -> Any:
+    """Return `value` in the types of JSON; a number that is not finite becomes None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(plain(value), indent=2, allow_nan=False)
+
+
+def write_ecsv(
+    path: str | Path,
+    columns: dict[str, Any],
+    units: dict[str, str],
+    meta: dict[str, Any],
+    overwrite: bool,
+) -> None:
+    """Write columns with their units, and `meta` and the versions in the header."""
+    from astropy.table import Table
+
+    table = Table(columns, units={name: unit for name, unit in units.items() if unit})
+    table.meta = {"format_version": TABLE_FORMAT, "xiphot_version": CODE_VERSION, **plain(meta)}
+    with atomic_path(path, overwrite) as draft, draft.open("w", encoding="utf-8") as file:
+        table.write(file, format="ascii.ecsv")

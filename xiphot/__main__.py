@@ -8,6 +8,8 @@ from xiphot.environment import ShadowError, prepare
 def main() -> None:
     try:
         prepare()
+        # corner imports ArviZ wherever it is installed, which costs seconds and prints notices.
+        sys.modules.setdefault("arviz", None)  # type: ignore[arg-type]
         from xiphot.cli.commands import app
 
         app(prog_name="xiphot")

@@ -34,7 +34,9 @@ def _columns(rows: Iterable[Sequence[str]]) -> Iterator[str]:
 def _measured(value: float | None, error: float | None, form: str) -> str:
     if value is None:
         return "unknown"
-    return format(value, form) + ("" if error is None else f" ± {error:{form}}")
+    if error is None:
+        return format(value, form)
+    return f"{value:{form}} ± {error:{'.1g' if error < 1e-3 else form}}"
 
 
 def _dilution_factor(summary: Summary) -> Iterator[str]:
@@ -97,7 +99,9 @@ def _posterior(summary: Summary) -> Iterator[str]:
                 f"Monte Carlo check of {epoch.get('label', 'the best fit')}: the emulator is off "
                 f"by {check['spectrum_error']:.1%}, with a noise of {check['noise']:.1%}."
             )
-    yield f"\n{summary['diagnostics']['message']}\nReport: {summary['report']}"
+    if summary["converged"]:  # otherwise the message is among the warnings
+        yield f"\n{summary['diagnostics']['message']}"
+    yield f"\nReport: {summary['report']}"
 
 
 def _training(summary: Summary) -> Iterator[str]:

@@ -23,7 +23,14 @@ CAPTIONS = {
     "theta_over_v": "Angular radius θ = R/D over photospheric velocity. The line has the slope "
     "1/((1 + z) D), and meets zero at the explosion.",
 }
-METHODS = {"tailored": "Tailored", "classical": "Classical"}
+MISFIT = {
+    "rms": ("rms residual, less noise", ".1%"),
+    "features_rms": ("rms of the features", ".1%"),
+    "explained": ("their variance explained", ".0%"),
+    "noise_rms": ("noise of a bin", ".1%"),
+    "noise_factor": ("fitted factor on the noise", ".2f"),
+    "length_km_s": ("correlation length (km/s)", ".0f"),
+}
 CITATIONS = (
     f"xiphot {CODE_VERSION}, as its CITATION.cff gives it.",
     "The physics of the models: Vogl, Sim, Noebauer, Kerzendorf & Hillebrandt 2019, A&A 621, A29.",
@@ -82,8 +89,9 @@ def _answer(result: Result) -> Html:
         names: Sequence[str] = ("distance_mpc", "explosion_mjd")
         epochs = f"{len(result.epochs)} epoch{'s' * (len(result.epochs) > 1)}"
         what = (
-            f"{METHODS[result.method]} expanding photosphere method, {epochs}. The distance is the "
-            f"luminosity distance; the date is {calendar_date(result.explosion_mjd.median)} UTC."
+            f"{result.method.capitalize()} expanding photosphere method, {epochs}. The distance "
+            "is the luminosity distance, and the median date of explosion is "
+            f"{calendar_date(result.explosion_mjd.median)} UTC."
         )
     else:
         names, what = ("t_eff", "v_ph", "rho_ph"), "The photosphere, from one spectrum."
@@ -119,10 +127,11 @@ def _figure(figures: Mapping[str, Figure], name: str) -> Iterator[Html]:
 
 def _fit_quality(result: Result) -> Iterator[Html]:
     if misfits := [epoch for epoch in result.epochs if epoch.misfit]:
-        keys = list(misfits[0].misfit)
+        keys = [key for key in MISFIT if key in misfits[0].misfit]
         yield tag("h3", "Misfit")
-        rows = ([e.label, *(_number(e.misfit.get(key)) for key in keys)] for e in misfits)
-        yield table(rows, ["epoch", *(key.replace("_", " ") for key in keys)])
+        cells = [{x: format(e.misfit[x], MISFIT[x][1]) for x in keys} for e in misfits]
+        body = ([e.label, *row.values()] for e, row in zip(misfits, cells, strict=True))
+        yield table(body, ["epoch", *(MISFIT[key][0] for key in keys)])
     if bands := list(dict.fromkeys(b.band for epoch in result.epochs for b in epoch.photometry)):
         yield tag("h3", "Magnitudes at each epoch, and in brackets data − model")
         cells = [
@@ -178,12 +187,6 @@ def _diagnostics(result: Result) -> Html:
         ("seed", chain.seed),
     ]
     return join(tag("p", chain.message), table(rows))
-
-
-def _number(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
-    return "" if value is None else str(value)
 
 
 def _flatten(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

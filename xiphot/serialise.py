@@ -1,4 +1,4 @@
-"""Results as strict JSON, and tables as ECSV."""
+"""Results as strict JSON or a line of text, and tables as ECSV."""
 
 import json
 import math
@@ -28,6 +28,15 @@ def plain(value: Any) -> Any:
 
 def to_json(value: Any) -> str:
     return json.dumps(plain(value), indent=2, allow_nan=False)
+
+
+def inline(value: Any) -> str:
+    """Return a plain value as one line for a person."""
+    if isinstance(value, dict):
+        return "; ".join(f"{key} {inline(x)}" for key, x in value.items() if x is not None)
+    if isinstance(value, list):
+        return ", ".join(map(inline, value))
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
 
 
 def write_ecsv(

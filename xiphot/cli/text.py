@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from typing import Any
 
+from xiphot.serialise import inline
+
 Summary = dict[str, Any]
 EPOCH_COLUMNS = ("age_days", "t_eff", "t_color", "xi", "v_ph", "distance_mpc")
 
@@ -128,16 +130,10 @@ def _outline(values: Summary, indent: str = "") -> Iterator[str]:
         if isinstance(value, dict):
             yield f"{indent}{key}:"
             yield from _outline(value, indent + "  ")
-        elif isinstance(value, list) and len(_inline(value)) > 60:
+        elif isinstance(value, list) and (isinstance(value[0], dict) or len(inline(value)) > 60):
             yield f"{indent}{key}:"
             for item in value:
-                lines = _outline(item) if isinstance(item, dict) else [_inline(item)]
+                lines = _outline(item) if isinstance(item, dict) else [inline(item)]
                 yield from (f"{indent}  {' ' if i else '-'} {x}" for i, x in enumerate(lines))
         else:
-            yield f"{indent}{key}: {_inline(value)}"
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_inline, value))
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+            yield f"{indent}{key}: {inline(value)}"

@@ -75,7 +75,11 @@ def _draw_residual(axes: Axes, spectrum: SpectrumComparison) -> None:
     axes.fill_between(x, -allowed, allowed, where=used, color=MODEL, alpha=0.2, linewidth=0)
     axes.axhline(0, color=MODEL, linewidth=0.6)
     axes.plot(x, residual, color=DATA, linewidth=0.8)
-    reach = 1.3 * max(np.nanpercentile(np.abs(residual), 99), 1)
+    # Noisy bins may run off the panel, but a significant residual never does.
+    significant = used & (np.abs(spectrum.flux - spectrum.model) > 5 * spectrum.error)
+    reach = 1.15 * np.abs(residual[significant]).max(
+        initial=np.nanpercentile(abs(residual), 98) + 1
+    )
     axes.set_ylim(-reach, reach)
     axes.locator_params(axis="y", nbins=3, symmetric=True)
     axes.set_ylabel("residual\n(%)", fontsize=9)

@@ -13,7 +13,7 @@ from inference.results import DistanceResult, Interval, Result
 from xiphot.labels import calendar_date, label, ordered, rounded
 from xiphot.plots.style import DPI
 from xiphot.report.markup import Html, bullets, join, table, tag
-from xiphot.serialise import plain
+from xiphot.serialise import inline, plain
 
 CAPTIONS = {
     "fits": "Data (black) and best model (orange), which is reddened and multiplied by the fitted "
@@ -189,12 +189,13 @@ def _diagnostics(result: Result) -> Html:
     return join(tag("p", chain.message), table(rows))
 
 
-def _flatten(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flatten(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield a row for each setting, and one for each innermost group of them."""
     for key, value in settings.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and any(isinstance(each, dict) for each in value.values()):
             yield from _flatten(value, f"{prefix}{key}.")
         elif value is not None:
-            yield prefix + key, ", ".join(map(str, value)) if isinstance(value, list) else value
+            yield prefix + key, inline(value)
 
 
 def _citations(result: Result) -> Html:

@@ -16,7 +16,7 @@ from inference.priors import (
     reddening_prior,
     restricted,
 )
-from inference.results import FitResult
+from inference.results import Caution, FitResult
 from inference.sampling.sampler import Progress, Run
 from inference.settings import FitSettings
 from surrogate.emulator import Emulator, load_emulator
@@ -76,6 +76,7 @@ def fit_spectrum(
         diagnostics=solution.diagnostics,
         cautions=(
             *chain_cautions(solution.diagnostics),
+            *(Caution("input", message) for message in spectrum.warnings),
             *solution.cautions,
             *prior_cautions(solution.samples, shared),
         ),

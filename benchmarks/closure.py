@@ -1,0 +1,201 @@
+"""Closure: fits to mock observations of Monte Carlo models that the emulator never saw.
+
+python benchmarks/closure.py [--spectra 120] [--controls 30] [--supernovae 12]
+
+Run it again to resume. It exits with status 1 if a target is missed.
+"""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mock_observations import (
+    EXPLOSION_MJD,
+    mock_atmospheres,
+    mock_spectrum,
+    mock_supernova,
+    observed_flux,
+)
+from studies import Cache, options, print_table
+
+from core_mc.grid.storage import load_grid
+from core_mc.grid.table import Grid
+from core_mc.parameters import NAMES, Parameters
+from inference.fit import fit_spectrum
+from inference.observations import Reddening
+from inference.results import Result
+from inference.settings import FitSettings
+from inference.tailored import tailored_distance
+from surrogate.emulator import Emulator, load_emulator
+
+COVERAGE = (0.58, 0.78)
+MAX_V_PH_BIAS = 0.01
+MAX_DISTANCE_BIAS = 0.02
+MODEL_NOISE = 0.02
+OVERCONFIDENT = FitSettings(model_errors=False, max_steps=200)
+
+
+def outcome(result: Result, truth: dict[str, float]) -> dict[str, Any]:
+    return {
+        "truth": truth,
+        "fit": {name: result.parameters[name] for name in truth},
+        "converged": result.converged,
+        "warnings": [caution.code for caution in result.cautions],
+    }
+
+
+def fit_mock_spectrum(
+    emulator: Emulator, models: Grid, number: int, settings: FitSettings | None = None
+) -> dict[str, Any]:
+    """Fit one test model, at a random redshift, reddening, noise and calibration."""
+    row, random = number % len(models), np.random.default_rng([1, number])
+    redshift, milky_way = random.uniform(0.0, 0.1), random.uniform(0.0, 0.1)
+    host, known_dust = random.uniform(0.02, 0.6), random.uniform() < 0.5
+    kind = "calibrated" if random.uniform() < 0.5 else "relative"
+    spectrum = mock_spectrum(
+        *observed_flux(models.luminosity[row].astype(float), redshift, 50.0, host, milky_way),
+        random,
+        signal_to_noise=np.exp(random.uniform(np.log(10), np.log(100))),
+        tilt=0.03 if kind == "calibrated" else 0.1,
+        kind=kind,  # type: ignore[arg-type]
+        errors=random.uniform() < 0.5,
+    )
+    error = 0.03 if known_dust else 0.3
+    stated = max(host + milky_way + error * random.normal(), milky_way)
+    result = fit_spectrum(
+        spectrum,
+        redshift,
+        reddening=Reddening(stated, error, milky_way),
+        settings=settings,
+        emulator=emulator,
+        seed=number,
+    )
+    truth = dict(zip(NAMES, models.parameters[row].tolist(), strict=True))
+    truth |= {name: float(getattr(models, name)[row]) for name in ("t_eff", "v_ph", "rho_ph")}
+    return outcome(result, truth | {"ebv": host + milky_way})
+
+
+def simulated(emulator: Emulator, parameters: Parameters, folder: Path) -> np.ndarray:
+    """The Monte Carlo spectrum of an atmosphere, with the emulator's physics; cached."""
+    from core_mc.model_file import load_model, save_model
+    from core_mc.settings import Settings
+    from core_mc.simulate import simulate
+
+    recipe = json.dumps([asdict(parameters), emulator.settings, emulator.physics_version])
+    path = folder / "models" / f"{hashlib.sha256(recipe.encode()).hexdigest()[:16]}.nc"
+    if not path.exists():
+        settings = Settings.from_dict(emulator.settings, "the emulator's settings")
+        seed = int(path.stem[:6], 16)
+        save_model(simulate(parameters, settings, noise=MODEL_NOISE, seed=seed), path)
+    model = load_model(path)
+    if not model.converged:
+        raise RuntimeError(f"The model {parameters} did not converge: {model.failure}")
+    return model.luminosity
+
+
+def fit_mock_supernova(
+    emulator: Emulator, number: int, folder: Path, settings: FitSettings | None = None
+) -> dict[str, Any]:
+    """Fit three epochs, from the Monte Carlo code, at a redshift of up to 0.1."""
+    random = np.random.default_rng([2, number])
+    atmospheres = mock_atmospheres(random)
+    redshift = (0.003, 0.02, 0.05, 0.1)[number % 4]
+    distance, host = 4300 * redshift * (1 + 0.8 * redshift), random.uniform(0.05, 0.3)
+    supernova = mock_supernova(
+        [atmosphere.age_days for atmosphere in atmospheres],
+        [simulated(emulator, atmosphere, folder) for atmosphere in atmospheres],
+        random,
+        redshift=redshift,
+        distance_mpc=distance,
+        host=host,
+    )
+    result = tailored_distance(supernova, settings=settings, emulator=emulator, seed=number)
+    assert supernova.reddening is not None
+    truth = {
+        "distance_mpc": distance,
+        "explosion_mjd": EXPLOSION_MJD,
+        "ebv": host + supernova.reddening.milky_way,
+        "metallicity": atmospheres[0].metallicity,
+    }
+    return outcome(result, truth)
+
+
+def summary(outcomes: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
+    """By parameter: how often the 68% interval holds the truth, and the median's errors."""
+    table = {}
+    for name in outcomes[0]["truth"]:
+        truth = np.array([one["truth"][name] for one in outcomes])
+        median, low, high = np.array([one["fit"][name] for one in outcomes]).T
+        scale = (lambda x: x) if name in ("ebv", "explosion_mjd") else np.log
+        error = scale(median) - scale(truth)
+        table[name] = {
+            "coverage": float(np.mean((low <= truth) & (truth <= high))),
+            "bias": float(error.mean()),
+            "bias_error": float(error.std() / np.sqrt(max(error.size - 1, 1))),
+            "typical_error": float(np.percentile(np.abs(error), 68)),
+            "stated_error": float(np.median(scale(high) - scale(low)) / 2),
+        }
+    return table
+
+
+def spectra_close(table: dict[str, dict[str, float]]) -> bool:
+    low, high = COVERAGE
+    covered = all(low <= row["coverage"] <= high for row in table.values())
+    return covered and abs(table["v_ph"]["bias"]) < MAX_V_PH_BIAS
+
+
+def print_summary(title: str, outcomes: list[dict[str, Any]]) -> None:
+    rows = []
+    table = summary(outcomes)
+    for name, row in table.items():
+        form = {"ebv": ".3f", "explosion_mjd": ".2f"}.get(name, ".2%")
+        bias = f"{row['bias']:+{form}} ± {row['bias_error']:{form}}"
+        errors = (f"{row[key]:{form}}" for key in ("typical_error", "stated_error"))
+        rows.append([f"`{name}`", f"{row['coverage']:.0%}", bias, *errors])
+    rows.append(["all", f"{np.mean([row['coverage'] for row in table.values()]):.0%}", "", "", ""])
+    converged = sum(one["converged"] for one in outcomes)
+    header = ["parameter", "truth inside", "bias", "68% of errors within", "median stated error"]
+    print_table(f"{title}: {len(outcomes)} fits, {converged} converged", header, rows)
+    codes = [code for one in outcomes for code in set(one["warnings"])]
+    print("\nWarnings:", {code: codes.count(code) for code in sorted(set(codes))})
+
+
+def main() -> int:
+    parser = options(__doc__)
+    parser.add_argument("--grid", type=Path, help="the shipped one by default")
+    parser.add_argument("--spectra", type=int, default=120)
+    parser.add_argument("--controls", type=int, default=30)
+    parser.add_argument("--supernovae", type=int, default=12)
+    arguments = parser.parse_args()
+    emulator = arguments.emulator or load_emulator()
+    cache, models, passed = Cache(arguments.cache, emulator), load_grid(arguments.grid).test, True
+
+    if count := arguments.spectra:
+        fits = [
+            cache(f"spectrum-{i}", fit_mock_spectrum, emulator, models, i) for i in range(count)
+        ]
+        print_summary(f"Spectra of {min(len(models), count)} test models", fits)
+        passed &= spectra_close(summary(fits))
+    if count := arguments.controls:
+        fits = [
+            cache(f"control-{i}", fit_mock_spectrum, emulator, models, i, OVERCONFIDENT)
+            for i in range(count)
+        ]
+        print_summary("Control, with a plain χ²", fits)
+        passed &= not spectra_close(summary(fits))
+    if count := arguments.supernovae:
+        fits = [
+            cache(f"supernova-{i}", fit_mock_supernova, emulator, i, cache.root)
+            for i in range(count)
+        ]
+        print_summary("Supernovae of three epochs", fits)
+        passed &= abs(summary(fits)["distance_mpc"]["bias"]) < MAX_DISTANCE_BIAS
+    print("\nAll targets are met." if passed else "\nA target is missed.")
+    return int(not passed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

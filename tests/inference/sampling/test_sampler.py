@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+import xarray
+from pytest import approx
+
+from core_mc.errors import InputError
+from inference.sampling import moves
+from inference.sampling.moves import Target
+from inference.sampling.sampler import Run, autocorrelation_time, sample
+from inference.settings import FitSettings
+
+DATA, SIGMA = np.array([0.5, 1.0, 1.5, -0.3]), 0.2
+
+
+def hierarchy(u):
+    """Each block measures the sum of the two shared coordinates and its own two."""
+    return -0.5 * ((u[:, :2].sum(1, keepdims=True) + u[:, 2::2] + u[:, 3::2] - DATA) / SIGMA) ** 2
+
+
+HIERARCHY = Target(hierarchy, shared=2, blocks=4, local=2)
+
+
+def run(target=HIERARCHY, inputs="data", settings=None, **how):
+    cloud = np.random.default_rng(0).normal(size=(1000, target.size))
+    chosen = Run(settings or FitSettings(), **how)
+    return sample(target, cloud, lambda u: {"ebv": u[:, 0], "t_eff": u[:, 1:]}, chosen, inputs)
+
+
+def covariance_error():
+    design = np.hstack([np.ones((4, 2)), np.kron(np.eye(4), [1, 1])]) / SIGMA
+    covariance = np.linalg.inv(np.eye(10) + design.T @ design)
+    u, _, diagnostics = run(settings=FitSettings(effective_samples=4000, max_steps=1000))
+    assert u.mean(axis=0) == approx(covariance @ design.T @ DATA / SIGMA, abs=0.08)
+    return np.abs(np.cov(u.T) - covariance).max(), diagnostics
+
+
+def test_the_chain_gives_the_exact_posterior_of_a_linear_hierarchy():
+    error, diagnostics = covariance_error()
+    assert error < 0.06
+    assert diagnostics.stopped_by == "autocorrelation"
+    assert diagnostics.steps >= 50 * diagnostics.autocorrelation_time
+    assert diagnostics.effective_samples >= 4000
+
+
+def test_without_the_hastings_ratio_it_does_not(monkeypatch):
+    monkeypatch.setattr(moves.Proposal, "log_density", lambda self, x: np.zeros(x.shape[:2]))
+    with pytest.raises(AssertionError):
+        assert covariance_error()[0] < 0.06
+
+
+def test_two_curved_modes_get_their_right_weights():
+    def terms(u):
+        x, y = u[:, :1], u[:, 1:]
+        return -0.5 * ((y - x**2 + 1) / 0.1) ** 2 - 0.5 * ((y - 0.5) / 0.3) ** 2 + 0.4 * x
+
+    target, axis = Target(terms, 2), np.linspace(-4, 4, 801)
+    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    density = np.exp(target.log_probability(grid))
+    u, _, _ = run(target)
+    assert np.mean(u[:, 0] > 0) == approx(density[grid[:, 0] > 0].sum() / density.sum(), abs=0.04)
+
+
+def test_walkers_that_never_meet_do_not_count_as_converged():
+    u = np.random.default_rng(0).normal(size=(500, 32, 1))
+    assert autocorrelation_time(u) < 1.5
+    assert autocorrelation_time(u + 5 * (np.arange(32) % 2)[:, None]) > 100
+
+
+def test_the_cap_stops_a_chain_and_says_so():
+    _, _, diagnostics = run(settings=FitSettings(max_steps=30))
+    assert (diagnostics.converged, diagnostics.stopped_by, diagnostics.steps) == (False, "cap", 30)
+    assert "--max-steps" in diagnostics.message
+
+
+def test_the_seed_fixes_the_chain():
+    short = FitSettings(max_steps=20)
+    first, same, other = (run(settings=short, seed=seed)[0] for seed in (1, 1, 2))
+    assert np.array_equal(first, same) and not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize("stop_at", [50, 250])
+def test_an_interrupted_chain_resumes_to_the_same_draws(tmp_path, stop_at):
+    def interrupt(label, done, total):
+        if done >= stop_at:
+            raise KeyboardInterrupt
+
+    path, seen = tmp_path / "chain.nc", []
+    with pytest.raises(KeyboardInterrupt):
+        run(path=path, progress=interrupt)
+    resumed = run(path=path, progress=lambda label, done, total: seen.append(done))[0]
+    assert seen[0] > stop_at
+    assert np.array_equal(resumed, run()[0])
+
+
+def test_a_capped_chain_goes_on_under_a_higher_cap_and_opens_in_arviz(tmp_path):
+    import arviz
+
+    path = tmp_path / "chain.nc"
+    assert not run(path=path, settings=FitSettings(max_steps=50))[2].converged
+    u, named, diagnostics = run(path=path)
+    assert diagnostics.converged and np.array_equal(u, run()[0])
+    data = arviz.from_netcdf(path)
+    assert data.posterior["t_eff"].dims == ("chain", "draw", "epoch")
+    assert np.array_equal(data.posterior["ebv"].values.T.ravel(), named["ebv"])
+    assert arviz.rhat(data)["ebv"] < 1.03
+
+
+def test_another_fits_chain_is_neither_resumed_nor_overwritten_unasked(tmp_path):
+    path, short = tmp_path / "chain.nc", FitSettings(max_steps=20)
+    run(path=path, settings=short)
+    before = path.read_bytes()
+    for change in ({"inputs": "other data"}, {"seed": 1}):
+        with pytest.raises(InputError, match="--overwrite"):
+            run(path=path, settings=short, **change)
+    assert path.read_bytes() == before
+    run(path=path, settings=short, seed=1, overwrite=True)
+    assert path.read_bytes() != before
+
+
+def test_a_damaged_or_newer_chain_is_refused(tmp_path):
+    path = tmp_path / "chain.nc"
+    path.write_text("no chain")
+    with pytest.raises(InputError, match="not a chain"):
+        run(path=path)
+    xarray.Dataset(attrs={"format_version": 99}).to_netcdf(path, group="sampler", engine="h5netcdf")
+    with pytest.raises(InputError, match="newer"):
+        run(path=path)

@@ -1,0 +1,94 @@
+"""Classical EPM on exact dilute blackbodies, for which the method has no error of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mock_observations import EXPLOSION_MJD, mock_atmospheres, mock_supernova
+from pytest import approx
+from toy_atmosphere import toy_model
+
+from core_mc.errors import InputError
+from core_mc.spectrum.dilution import blackbody_flux
+from core_mc.spectrum.pixels import WAVELENGTH
+from inference.classical import classical_distance
+from inference.observations import Explosion, Reddening, Velocities
+from inference.settings import FitSettings
+from surrogate import dilution_curves
+
+AGES = np.array([6.0, 11, 16, 22, 28])
+T_COLOR = np.array([13000.0, 10500, 8500, 7000, 6000])
+VELOCITY = np.array([11000.0, 9000, 7500, 6000, 5000])
+KNOWN = {"reddening": Reddening(0.3, 0.0, 0.2), "explosion": Explosion(mjd=EXPLOSION_MJD)}
+
+
+@pytest.fixture(autouse=True)
+def scatter(monkeypatch):
+    monkeypatch.setattr(dilution_curves, "scatter", lambda bands: 0.08)
+
+
+def observe(bands="BVI", source="e96", redshift=0.1):
+    radius = dilution_curves.curve(bands, source)(T_COLOR) * VELOCITY * 1e5 * AGES * 86400
+    luminosities = 4 * np.pi * radius[:, None] ** 2 * blackbody_flux(WAVELENGTH, T_COLOR[:, None])
+    where = {"redshift": redshift, "distance_mpc": 460.0, "host": 0.1, "milky_way": 0.2}
+    supernova = mock_supernova(AGES, luminosities, np.random.default_rng(1), bands=bands, **where)
+    dates = np.array([spectrum.mjd for spectrum in supernova.spectra])
+    return replace(supernova, velocities=Velocities(dates, VELOCITY, 0.01 * VELOCITY), **KNOWN)
+
+
+@pytest.mark.parametrize(
+    ("bands", "source"), [("BVI", "e96"), ("VI", "d05"), ("BV", "vogl19"), ("JHK", "e96")]
+)
+def test_dilute_blackbodies_give_back_their_distance(bands, source):
+    result = classical_distance(observe(bands, source), bands=bands, source=source)
+    tolerance = 2.5 * result.error_budget["photometry"]  # the mock has no other error
+    assert result.converged and result.distance_mpc.median == approx(460, abs=tolerance)
+    assert tolerance < (0.25 if bands == "JHK" else 0.1) * 460
+    assert result.epochs[3].parameters["t_color"].median == approx(7000, rel=0.1)
+
+
+def test_the_wrong_dilution_factors_give_the_wrong_distance():
+    assert classical_distance(observe(), source="d05").distance_mpc.median > 1.25 * 460
+
+
+def test_the_explosion_date_comes_from_the_intercept():
+    supernova = replace(observe(), explosion=Explosion(), spectra=())
+    result = classical_distance(supernova, source="e96")
+    assert result.explosion_mjd.median == approx(EXPLOSION_MJD, abs=0.7)
+    assert result.explosion_mjd.error < 1.2
+    assert {"no_explosion_date", "k_correction"} <= {caution.code for caution in result.cautions}
+
+
+def test_the_scatter_of_xi_is_in_the_error_and_does_not_all_average_away():
+    result = classical_distance(observe(), source="e96")
+    expected = 0.08 * np.sqrt(0.5 + 0.5 / 5) * 460
+    assert result.error_budget["dilution_factors"] == approx(expected, rel=0.12)
+
+
+def test_an_epoch_with_a_wrong_velocity_is_named_and_one_with_none_is_left_out():
+    supernova = observe()
+    table = supernova.velocities
+    table = Velocities(table.mjd[:4], table.velocity[:4] * [1, 1, 0.6, 1], table.error[:4])
+    result = classical_distance(replace(supernova, velocities=table), source="e96")
+    first = dict(reversed(result.cautions))
+    assert first["odd_epoch"].startswith(supernova.spectra[2].name)
+    assert first["epoch_skipped"].startswith(supernova.spectra[4].name)
+    assert len(result.epochs) == 4
+
+
+def test_without_a_table_the_velocities_come_from_the_spectra(emulator):
+    random = np.random.default_rng(0)
+    models = [toy_model(p, noise=0) for p in mock_atmospheres(random, (14.0, 20.0))]
+    ages, luminosities = zip(*((m.age_days, m.luminosity) for m in models), strict=True)
+    supernova = mock_supernova(ages, luminosities, random, redshift=0.02, distance_mpc=90.0)
+    settings = FitSettings(max_steps=50)
+    result = classical_distance(supernova, source="d05", emulator=emulator, settings=settings)
+    fitted = [epoch.parameters["v_ph"].median for epoch in result.epochs]
+    assert fitted == approx([model.v_ph for model in models], rel=0.02)
+
+
+def test_missing_bands_or_photometry_are_refused():
+    with pytest.raises(InputError, match="needs magnitudes in I"):
+        classical_distance(observe("BV"), source="e96")
+    with pytest.raises(InputError, match="needs photometry"):
+        classical_distance(replace(observe(), photometry=None), source="e96")

@@ -1,0 +1,102 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mock_observations import (
+    EXPLOSION_MJD,
+    mock_atmospheres,
+    mock_spectrum,
+    mock_supernova,
+    observed_flux,
+)
+from pytest import approx
+from toy_atmosphere import toy_model
+
+from core_mc.errors import InputError
+from inference.observations import Explosion, Reddening
+from inference.settings import FitSettings
+from inference.tailored import tailored_distance
+
+ATMOSPHERES = mock_atmospheres(np.random.default_rng(0), (11.0, 16.0, 22.0))
+AGES = [atmosphere.age_days for atmosphere in ATMOSPHERES]
+LUMINOSITIES = [toy_model(atmosphere, noise=0).luminosity for atmosphere in ATMOSPHERES]
+SHORT = FitSettings(max_steps=50)
+KNOWN = {"reddening": Reddening(0.3, 0.0, 0.2), "explosion": Explosion(mjd=EXPLOSION_MJD)}
+
+
+def observe(luminosities=LUMINOSITIES):
+    where = {"redshift": 0.1, "distance_mpc": 460.0, "host": 0.1, "milky_way": 0.2}
+    bands = ("B", "V", "ztf_r", "i")
+    return mock_supernova(AGES, luminosities, np.random.default_rng(1), bands=bands, **where)
+
+
+@pytest.fixture(scope="module")
+def joint(emulator):
+    return tailored_distance(observe(), emulator=emulator)
+
+
+def test_three_epochs_give_the_distance_and_the_date(joint):
+    assert joint.converged and joint.warnings == []
+    assert joint.distance_mpc.median == approx(460, abs=2.5 * joint.distance_mpc.error)
+    assert joint.distance_mpc.error < 0.05 * 460
+    assert joint.explosion_mjd.median == approx(EXPLOSION_MJD, abs=2.5 * joint.explosion_mjd.error)
+    for epoch, age in zip(joint.epochs, AGES, strict=True):
+        assert epoch.parameters["theta_over_v"].median == approx(age / 460, rel=0.08)
+        assert [band.model for band in epoch.photometry] == approx(
+            [band.mag for band in epoch.photometry], abs=0.08
+        )
+    assert len(json.loads(json.dumps(joint.to_dict(), allow_nan=False))["epochs"]) == 3
+
+
+def test_known_dust_and_date_leave_the_error_that_the_budget_foretold(emulator, joint):
+    result = tailored_distance(replace(observe(), **KNOWN), emulator=emulator, settings=SHORT)
+    # Each factor of 1 + z is worth 5% or 10% here.
+    assert result.distance_mpc.median == approx(460, rel=0.03)
+    budget = dict(joint.error_budget)
+    assert np.hypot.reduce(list(budget.values())) == approx(joint.distance_mpc.error)
+    del budget["dust"], budget["explosion_date"]
+    assert result.distance_mpc.error == approx(np.hypot.reduce(list(budget.values())), rel=0.3)
+    assert result.error_budget["dust"] == result.error_budget["explosion_date"] == 0
+
+
+def test_one_calibrated_spectrum_and_an_explosion_date_are_enough(emulator):
+    flux = observed_flux(LUMINOSITIES[2], 0.1, 460.0, 0.1, 0.2)
+    mjd, random = EXPLOSION_MJD + 1.1 * AGES[2], np.random.default_rng(2)
+    spectrum = mock_spectrum(*flux, random, tilt=0.0, kind="calibrated", mjd=mjd)
+    supernova = replace(observe(), spectra=(spectrum,), photometry=None, **KNOWN)
+    result = tailored_distance(supernova, emulator=emulator, settings=SHORT)
+    assert result.distance_mpc.median == approx(460, rel=0.03)
+    with pytest.raises(InputError, match="known explosion date"):
+        tailored_distance(replace(supernova, explosion=Explosion()), emulator=emulator)
+
+
+def test_an_epoch_that_is_too_bright_is_named(emulator):
+    supernova = observe([LUMINOSITIES[0], 2 * LUMINOSITIES[1], LUMINOSITIES[2]])
+    result = tailored_distance(replace(supernova, **KNOWN), emulator=emulator, settings=SHORT)
+    odd = [caution.message for caution in result.cautions if caution.code == "odd_epoch"]
+    assert len(odd) == 1 and odd[0].startswith(supernova.spectra[1].name)
+
+
+def test_an_epoch_without_photometry_gives_no_distance_and_says_so(emulator):
+    supernova = replace(observe(), **KNOWN)
+    late = supernova.photometry.mjd > supernova.spectra[2].mjd - 1
+    supernova = replace(supernova, photometry=replace(supernova.photometry, upper_limit=late))
+    result = tailored_distance(supernova, emulator=emulator, settings=SHORT)
+    assert "no_photometry" in [caution.code for caution in result.cautions]
+    assert ["theta" in epoch.samples for epoch in result.epochs] == [True, True, False]
+    assert result.distance_mpc.median == approx(460, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("change", "bands", "cause"),
+    [
+        ({"photometry": None}, None, "nothing sets the flux"),
+        ({"spectra": ()}, None, "--method classical"),
+        ({"explosion": Explosion(EXPLOSION_MJD + 50, EXPLOSION_MJD + 60)}, None, "explosion date"),
+        ({}, ["V", "R"], "no magnitudes in band R"),
+    ],
+)
+def test_data_that_give_no_distance_are_refused(emulator, change, bands, cause):
+    with pytest.raises(InputError, match=cause):
+        tailored_distance(replace(observe(), **change), bands=bands, emulator=emulator)

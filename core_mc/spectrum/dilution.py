@@ -23,7 +23,7 @@ from core_mc.spectrum.passbands import Passband, passband, weight_matrix
 BAND_SETS = {"BV": ("B", "V"), "BVI": ("B", "V", "I"), "VI": ("V", "I"), "JHK": ("J", "H", "K")}
 T_COLOR_RANGE = (1500.0, 100_000.0)  # K
 
-_LOG_T = np.linspace(*np.log(T_COLOR_RANGE), 1025)
+_LOG_T = np.linspace(np.log(T_COLOR_RANGE[0]), np.log(T_COLOR_RANGE[1]), 1025)
 _NEWTON_STEPS = 8
 
 

@@ -70,17 +70,18 @@ def files() -> Iterator[tuple[str, str]]:
         wavelength = templates["metadata/standard_wavelength"][:]
         for date, number in EPOCHS.items():
             epoch = templates[f"templates/sn1999em/epochs/epoch_{number}"]
-            flux = epoch["flux"][:]
+            flux, mjd = epoch["flux"][:], MJD_AT_AGE_ZERO + epoch.attrs["age"]
             first, last = np.flatnonzero(flux)[[0, -1]]
             pixels = range(first + FADED_PIXELS, last + 1 - FADED_PIXELS)
             head = (
                 f"# SN 1999em on {date} (Hamuy et al. 2001), divided by a spline continuum\n"
                 f"# from {provenance('snid-sage')}\n"
-                "# frame: rest\n# medium: air\nwavelength (Angstrom),flux\n"
+                f"# mjd: {mjd:.1f}\n# frame: rest\n# medium: air\n# flux: flattened\n"
+                "wavelength (Angstrom),flux\n"
             )
             rows = "".join(f"{wavelength[i]:.2f},{1 + flux[i]:.3f}\n" for i in pixels)
             yield f"{date}.csv", head + rows
-            supernova += SPECTRUM.format(date=date, mjd=MJD_AT_AGE_ZERO + epoch.attrs["age"])
+            supernova += SPECTRUM.format(date=date, mjd=mjd)
     yield "sn1999em.toml", supernova
     rows = "".join(
         f"{mjd},{band},{mag:.2f}\n"

@@ -16,6 +16,11 @@ _SPELLED_OUT = {
 }
 
 
+def is_uvot(instrument: str) -> bool:
+    """Swift's U, B and V are not Bessell's."""
+    return re.search(r"uvot|swift", instrument, re.IGNORECASE) is not None
+
+
 class BandNames:
     """The passbands on offer, and the user's own names for them."""
 
@@ -35,7 +40,7 @@ class BandNames:
         """The passband that a name stands for, if any."""
         if name in self.aliases:
             return self.aliases[name]
-        if re.search(r"uvot|swift", instrument, re.IGNORECASE):
+        if is_uvot(instrument):
             return None
         if name in ("g", "r", "i") and re.search(r"ztf", instrument, re.IGNORECASE):
             return f"ztf_{name}"
@@ -48,6 +53,17 @@ class BandNames:
             if match := re.fullmatch(pattern, squashed, re.IGNORECASE):
                 return canonical(next(filter(None, match.groups())))
         return None
+
+    def recase(self, names: Iterable[str]) -> list[str]:
+        """Take b, v, j, h and k for capitals, unless the table has those too or is Swift's."""
+        names = set(names)
+        if any(re.fullmatch(r"(uv)?[wm][12]", name, re.IGNORECASE) for name in names):
+            return []
+        small = sorted(
+            x for x in names & set("bvjhk") - set(self.aliases) if x.upper() not in names
+        )
+        self.aliases |= {name: name.upper() for name in small}
+        return small
 
     def in_doubt(self, names: Iterable[str]) -> list[str]:
         """The names that cannot be trusted because the whole table has lost its letter case."""

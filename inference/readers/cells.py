@@ -21,6 +21,10 @@ _HEADING = re.compile(r'"([^"]*)"|([^\s(\[]*(?:\s*\((?:[^()]|\([^()]*\))*\)|\s*\
 # Spaces that stand inside a value: before an error, after a limit sign, between date and time.
 _INNER_SPACE = re.compile(r"(?<=\d) (?=\([\d.,]+\))|(?<=[<>≥≤±]) | (?=±|\+/-)|(?<=\+/-) ")
 _DATE_THEN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d?:\d\d)")
+_WITHIN_PHRASE = re.compile(
+    r"\b(?:rest|observed|air|vacuum|scaled|relative) | (?=(?:density|err|error|uncertainty)\b)",
+    re.IGNORECASE,
+)
 _NOT_PLAIN = re.compile(r'["(<>≥≤±/:]')
 
 
@@ -35,6 +39,7 @@ def is_value(cell: str) -> bool:
 def split(line: str, separator: str) -> list[str]:
     """The cells of one line, without quotes and padding."""
     if separator == SPACES:
+        line = line.rstrip(",; ")
         if not _NOT_PLAIN.search(line):
             return line.split()
         line = _DATE_THEN_TIME.sub("T", _INNER_SPACE.sub("", line))
@@ -54,28 +59,33 @@ def heading_splits(line: str, separator: str) -> list[list[str]]:
     spaced = [quoted or bare for quoted, bare in _HEADING.findall(line)]
     others = [re.split(r"\s{2,}|\t", line.strip()), split(line, ","), split(line.strip("| "), "|")]
     if separator == SPACES:
-        return [*others, spaced]
+        phrases = _WITHIN_PHRASE.sub(lambda space: space[0][:-1] + "_", line)
+        return [*others, spaced, [quoted or bare for quoted, bare in _HEADING.findall(phrases)]]
     return [split(line, separator), *others, spaced]
 
 
 def choose_separator(lines: Sequence[str]) -> str:
-    """The separator that leaves the most digits in whole values; the rarer one if two tie."""
-    sample = [*lines[:: 1 + len(lines) // 150]]
-
-    def digits(separator: str) -> int:
-        rows = (split(line, separator) for line in sample)
-        values = (cell for row in rows if len(row) > 1 for cell in row if is_value(cell))
-        # In "4000,5 123,2" the "5 123" is no number.
-        whole = (v for v in values if separator != "," or not re.fullmatch(r"\d+ \d+", v))
-        return sum(c.isdigit() for value in whole for c in value)
-
-    best = max(SEPARATORS, key=digits)
+    """Each line votes for the separator that leaves it the most digits in whole values."""
+    sample = lines[:: 1 + len(lines) // 100]
+    votes = dict.fromkeys(SEPARATORS, 0)
+    for line in sample:
+        digits = {separator: _digits(line, separator) for separator in SEPARATORS}
+        votes[max(digits, key=digits.__getitem__)] += max(digits.values())
+    best = max(votes, key=votes.__getitem__)
     if best == "\t":
-        data = [line for line in sample if any(map(is_value, split(line, "\t")))]
+        data = [x for x in sample if _digits(x, "\t") or all(map(is_value, split(x, SPACES)))]
         widths = [{len(split(line, way)) for line in data} for way in ("\t", SPACES)]
         if len(widths[0]) > 1 and len(widths[1]) == 1:
             return SPACES  # the tabs only align the columns
     return best
+
+
+def _digits(line: str, separator: str) -> int:
+    row = split(line, separator)
+    values = [cell for cell in row if is_value(cell)] if len(row) > 1 else []
+    if separator == ",":  # in "4000,5 123,2" the "5 123" is no number
+        values = [value for value in values if not re.fullmatch(r"\d+ \d+", value)]
+    return sum(map(str.isdigit, "".join(values)))
 
 
 def split_aligned(lines: Sequence[str]) -> list[list[str]]:

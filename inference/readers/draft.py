@@ -123,6 +123,7 @@ def _add(found: _Found, table: Table, name: str, index: int | None) -> None:
 def _spectrum_entry(table: Table, name: str, index: int | None) -> dict[str, Any]:
     read = spectrum.interpret(table).spectrum
     entry: dict[str, Any] = {"file": name, "index": index, "frame": read.frame}
+    entry["flattened"] = read.flux_kind == "flattened"
     if read.mjd is not None:
         return entry | {"mjd": read.mjd, "origin": "from the file's header"}
     if (mjd := date_in_name(Path(name).name)) is not None:
@@ -192,6 +193,8 @@ def _entries(found: _Found) -> list[str]:
         lines += ["", "[[spectrum]]", f"file = {_quoted(entry['file'])}"]
         if entry["index"]:
             lines.append(f"index = {entry['index']}")
+        if entry["flattened"]:
+            lines.append('flux = "flattened"')
         if "mjd" in entry:
             lines.append(f"mjd = {entry['mjd']:.3f}  # {entry['origin']}")
         else:

@@ -70,10 +70,11 @@ def kind_of(table: Table) -> str:
     if table.having("wavelength", "log_wavelength"):
         return "spectrum"
     if table.having(*TIME_ROLES):
-        # A column V is a band or a velocity, as its values say.
-        fast = (re.match(r"-?(\d{3}|\d+[ ,']\d{3})", x) for x in _cells(table, "velocity"))
-        named = any(table.labels[i].key != "v" for i in table.having("velocity"))
-        return "velocities" if named or any(fast) else "photometry"
+        return (
+            "velocities"
+            if any(_is_fast(table, i) for i in table.having("velocity"))
+            else "photometry"
+        )
     rows = list(zip(*(table.texts(i)[:50] for i in range(len(table.columns))), strict=True))
     names = BandNames()
     if any(names.resolve(cell) for row in rows for cell in row if not is_value(cell)):
@@ -84,8 +85,16 @@ def kind_of(table: Table) -> str:
     return "spectrum"
 
 
-def _cells(table: Table, role: str) -> list[str]:
-    return [cell for column in table.having(role) for cell in table.texts(column)]
+def _is_fast(table: Table, column: int) -> bool:
+    """A column V is a band or a velocity, as its unit or its values say."""
+    label = table.labels[column]
+    if label.key != "v" or "m/s" in label.unit.replace(" ", ""):
+        return True
+    try:
+        values = np.abs(table.numbers(column))
+    except InputError:
+        return False
+    return bool(np.sum(values > 100) > np.sum(values < 100))
 
 
 def _spectrum(read: Spectrum) -> dict[str, Any]:

@@ -31,7 +31,7 @@ _ROLES = {
     r"lim(it|iting)?mag(nitude)?|(diff)?maglim(it)?",
     "detected": r"(is)?det(ected|ection)",
     "system": r"(mag|zp|phot|magnitude)?sys(tem)?",
-    "instrument": r"instrument|inst|telescope|tel|survey|facility",
+    "instrument": r"(instrument|inst|telescope|tel|survey|facility)(name)?",
     "object": r"object|objname|target|sn|supernova|event|name",
     "velocity": _VELOCITY,
     "velocity_error": rf"{_VELOCITY}{_ERROR}|{_ERROR}{_VELOCITY}",

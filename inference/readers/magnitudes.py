@@ -93,7 +93,7 @@ def _long(table: Table) -> _Series:
         raise InputError(table.doubt)
     limits = table.having("limit")
     flags = [i for i in limits if not _holds_magnitudes(table, i)]
-    limit = (flags or table.having("detected") or limits or [None])[0]
+    limit = next(iter(flags or table.having("detected") or limits), None)
     used = {band, mag, error, limit, *table.having(*TIME_ROLES, "system", "instrument")}
     if unused := [x.text for i, x in enumerate(table.labels) if i not in used and x.text]:
         doubtful = any(re.search("err|unc|sig|lim|flag|det", text, re.I) for text in unused)
@@ -116,7 +116,9 @@ def _wide(table: Table, names: BandNames) -> list[_Series]:
         """The column headed like B_err or e_B, or else a plain "err" just after the band's."""
         band = re.escape(titles[column])
         pattern = rf"{band}[ _.-]?{kind}|{kind}[ _.-]?{band}"
-        named = [i for i, title in titles.items() if re.fullmatch(pattern, title)]
+        twin = titles[column].swapcase() in titles.values()  # r_err is not R's if r is there too
+        case = re.NOFLAG if twin else re.IGNORECASE
+        named = [i for i, title in titles.items() if re.fullmatch(pattern, title, case)]
         plain = [
             i
             for i in table.having(*roles)
@@ -145,9 +147,13 @@ def _wide(table: Table, names: BandNames) -> list[_Series]:
             f"it is unclear which band {table.title(column)} belongs to. Write limits as >19.5."
         )
     used = companions | {one.mag for one in series}
-    if unused := [table.labels[i].text for i in titles if i not in used]:
+    if unused := [table.labels[i].text for i in titles if i not in used and _has_values(table, i)]:
         table.warnings.append(f"These columns are no known band or error: {', '.join(unused)}.")
     return series
+
+
+def _has_values(table: Table, column: int) -> bool:
+    return any(map(is_value, table.texts(column)))
 
 
 def _holds_magnitudes(table: Table, column: int) -> bool:

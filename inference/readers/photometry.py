@@ -1,6 +1,5 @@
 """Reading magnitudes from long tables (a row a measurement) and wide ones (a column a band)."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from core_mc.spectrum.passbands import Passband
 from inference.observations import Photometry
-from inference.readers.bands import BandNames
+from inference.readers.bands import BandNames, is_uvot
 from inference.readers.load import load_table
 from inference.readers.magnitudes import Measurements, measurements
 from inference.readers.table import Table
@@ -45,6 +44,8 @@ def interpret(table: Table, names: BandNames) -> Photometry:
             "Write UBVRI in capitals and ugriz in small letters, or map them under [bands]."
         )
     pairs = list(zip(found.band, found.instrument, strict=True))
+    if small := names.recase(band for band, instrument in pairs if not is_uvot(instrument)):
+        table.warnings.append(f"Band {', '.join(small)} is taken as Bessell's, not Swift's.")
     resolved = {pair: names.resolve(*pair) or "" for pair in set(pairs)}
     band = np.array([resolved[pair] for pair in pairs])
     measured = _measured(table, found, band != "")
@@ -65,12 +66,15 @@ def interpret(table: Table, names: BandNames) -> Photometry:
 
     used = {name: names.passbands[name] for name in sorted(set(band[keep].tolist()))}
     mag = _in_own_system(table, found, band, used)
-    error = np.where(found.error > 0, found.error, np.nan)
+    error = np.where((found.error > 0) & ~found.limit, found.error, np.nan)
     if missing := np.sum(keep & ~found.limit & np.isnan(error)):
         table.notes.append(f"{missing} magnitude(s) have no error.")
-    columns = (found.mjd, band, mag, error, found.limit)
     photometry = Photometry(
-        *(column[keep] for column in columns),  # type: ignore[arg-type]
+        found.mjd[keep],
+        band[keep],
+        mag[keep],
+        error[keep],
+        found.limit[keep],
         passbands=used,
         name=Path(table.source).name,
         notes=tuple(table.notes),
@@ -80,7 +84,7 @@ def interpret(table: Table, names: BandNames) -> Photometry:
 
 
 def _full_name(band: str, instrument: str) -> str:
-    return f"UVOT {band}" if re.search("uvot|swift", instrument, re.IGNORECASE) else band
+    return f"UVOT {band}" if is_uvot(instrument) else band
 
 
 def _measured(table: Table, found: Measurements, known: np.ndarray) -> np.ndarray:

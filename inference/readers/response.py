@@ -22,11 +22,12 @@ def read_passband(
     table = load_table(source, "passband")
     if table.doubt:
         raise InputError(table.doubt)
-    if len(table.columns) != 2:
-        raise table.error("a passband needs two columns, wavelength and response. Keep those.")
-    column = table.find("wavelength") or 0
+    column, curve = table.find("wavelength") or 0, table.find("response")
+    if curve is None and len(table.columns) != 2:
+        raise table.error("a passband needs two columns. Head them wavelength and response.")
+    curve = 1 - column if curve is None else curve
     unit = None if wavelength_unit is None else str(wavelength_unit)
-    wavelength, values = read_wavelength(table, column, unit)[0], table.numbers(1 - column)
+    wavelength, values = read_wavelength(table, column, unit)[0], table.numbers(curve)
     if not (finite := np.isfinite(wavelength) & np.isfinite(values)).all():
         raise table.error("a value is missing. Remove the row.", int(finite.argmin()))
     values[(values < 0) & (values > -_NOISE * values.max())] = 0.0

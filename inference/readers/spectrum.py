@@ -128,6 +128,8 @@ def interpret(
         frame = "observer"
         table.notes.append("The frame is assumed to be the observer's (--frame overrides).")
     spectrum_units.warn_if_dereddened(table)
+    if flux is None and table.meta.get("flux") == "flattened":
+        flux = "flattened"
 
     wavelength = air_to_vacuum(in_file) if medium == "air" else in_file
     with np.errstate(all="ignore"):
@@ -160,8 +162,16 @@ def _check_flux(table: Table, flux: np.ndarray, kind: str | None) -> None:
             f"a flux of {np.median(flux):.3g} erg/s/cm2/Å cannot be calibrated. Give its scale "
             "with --flux-unit, such as '1e-15 flam', or call the flux relative."
         )
+    if kind is None and all(abs(np.median(part) - 1) < 0.08 for part in np.array_split(flux, 4)):
+        table.warnings.append(
+            "The flux lies about 1 throughout. If it is flattened, say so with --flux."
+        )
+    if flux.max() < 0:
+        raise table.error("every flux is negative. Give the flux itself, and not its logarithm.")
+    if 10 < flux.min() < flux.max() < min(25, flux.min() + 4):
+        table.warnings.append("The flux may be in magnitudes. If so, give --flux-unit ABmag.")
     if np.mean(flux < 0) > 0.35:
         table.warnings.append(
             f"{np.mean(flux < 0):.0%} of the fluxes are negative. If the continuum was removed, "
-            "give --flux flattened; a logarithm of the flux cannot be read."
+            "give --flux flattened."
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_mc.errors import InputError
+from inference.readers.cells import is_value
 from inference.readers.dates import TIME_ROLES
 from inference.readers.table import Table
 
@@ -92,11 +93,9 @@ def _by_position(table: Table) -> Columns:
 
 def _is_error(table: Table) -> bool:
     """Whether a third column is of the size of an error, and so no sky, variance or flag."""
-    flux = table.numbers(1)
-    try:
-        third = table.numbers(2)
-    except InputError:
+    if not any(map(is_value, table.texts(2))):
         return False
+    flux, third = table.numbers(1), table.numbers(2)
     good = np.isfinite(flux) & np.isfinite(third) & (flux != 0)
     flux, third = flux[good], third[good]
     if flux.size < 5 or np.mean(third > 0) < 0.9:
@@ -115,7 +114,7 @@ def _check_order(table: Table, columns: Columns) -> None:
         return
     with np.errstate(all="ignore"):
         ordered = [abs(np.mean(np.diff(x) > 0) - 0.5) > 0.4 for x in (first, second)]
-        if first[0] in (0, 1) and (np.diff(first) == 1).all():
+        if np.isin(first[:2], (0, 1)).any() and np.mean(np.diff(first) == 1) > 0.7:
             problem = "the first column counts the rows"
         elif (np.abs(second / first - 1) < 0.1).all() and ordered[1]:
             problem = "the second column looks like a wavelength too"

@@ -208,14 +208,14 @@ def _spectrum(
     file = entry.text("file")
     with _within(entry.where):
         spectrum = read_spectrum(_beside(folder, file), **options)
-    if spectrum.mjd is None:
+    if (mjd := spectrum.mjd) is None:
         raise entry.error(f"mjd is missing, and {file} gives no date. Add mjd, jd or date.")
     if options["mjd"] is None:
         spectrum = replace(spectrum, notes=(*spectrum.notes, "The date is the file's own."))
     start = explosion.earliest_mjd or (None if explosion.error else explosion.mjd)
-    if start is not None and spectrum.mjd <= start:
+    if start is not None and mjd <= start:
         raise entry.error(
-            f"mjd {spectrum.mjd:.2f} is not after the explosion ({start:.2f}). Check both dates."
+            f"mjd {mjd:.2f} is not after the explosion ({start:.2f}). Check both dates."
         )
     if options["flux"] is None and photometry is None and looks_calibrated(spectrum.flux):
         note = "The flux is taken as calibrated, since there is no photometry to scale it."

@@ -8,7 +8,7 @@ from core_mc.errors import InputError
 from inference.readers import cells, limits
 from inference.readers.cells import SPACES, is_value
 from inference.readers.labels import Label, parse_label
-from inference.readers.numerals import is_missing
+from inference.readers.numerals import is_missing, is_number
 from inference.readers.table import Table, meta_key
 
 _TYPOGRAPHY = str.maketrans(
@@ -16,14 +16,20 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f\u3000\x0c", " ")
     | dict.fromkeys("\u200b\u200e\u200f$", "")
     | dict.fromkeys("\u201c\u201d", '"')
+    | {0xFF01 + i: 0x21 + i for i in range(94)}  # full-width forms of ASCII
     | {"\u2019": "'", "\u212b": "Å"}
 )
-_COMMENT = re.compile(r'\s*"?(?:#+(?!N/A)|%+|!+|//+|\*+(?=\s*[A-Za-z]|\s*$)|\\|--(?= [A-Za-z]))')
+_COMMENT = re.compile(
+    r'\s*"?(?:#+(?!#|N/A|NV\b|[A-Z/0]+!)|%+|!+|//+|\*+(?=\s*[A-Za-z]|\s*$)|\\|--(?= [A-Za-z]))'
+)
 _END_OF_LINE = re.compile(r"\s+(?:#(?![A-Z/0]+!?(?:\s|[,;]|$))|//|!\s|%\s).*|\s*\\\\\s*$")
 _NOTHING = re.compile(r'[-=+_~\s,;|&:"]*|\s*END\s*')
 _KEYWORD = re.compile(r"\s*([A-Za-z][\w ./-]{0,40}?)\s*(?:=|:(?!\d\d))\s*(.*)")
 _NUMBERED_HEADING = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?(\d+)\s*[-:=.)]?\s+(\D.*)", re.I)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+_UNIT = re.compile(
+    r"angstrom|erg|[munµμ]?jy\b|k?m/s|micron|Å|^\W*(a|aa|nm|[uµμ]m|mag|hz)\W*$", re.IGNORECASE
+)
 _MAX_PREAMBLE = 2000  # lines
 
 
@@ -62,7 +68,8 @@ def parse_text(text: str, source: str) -> Table:
     titles = [line for line in above if line != heading and not _KEYWORD.fullmatch(line.text)]
     for lines, side in ((titles, "above"), (below, "below")):
         if lines:
-            table.notes.append(
+            numeric = any(is_value(line.text.split()[0]) for line in lines)
+            (table.warnings if numeric else table.notes).append(
                 f"{len(lines)} line(s) {side} the table are not data, from line "
                 f"{lines[0].number}: {lines[0].text.strip()[:50]!r}."
             )
@@ -79,7 +86,7 @@ def _sort_lines(text: str, source: str) -> tuple[list[Line], list[Line]]:
     content, comments = [], []
     for i, line in enumerate(lines):
         if marker := _COMMENT.match(line):
-            comments.append(Line(i + 1, line[marker.end() :]))
+            comments.append(Line(i + 1, " " * marker.end() + line[marker.end() :]))
             continue
         if line.count('"') % 2 and _OPEN_QUOTE.search(line):
             # A spreadsheet's cell may run over several lines.
@@ -87,6 +94,8 @@ def _sort_lines(text: str, source: str) -> tuple[list[Line], list[Line]]:
                 if lines[j].count('"') % 2:
                     line, lines[i + 1 : j + 1] = " ".join(lines[i : j + 1]), [""] * (j - i)
                     break
+        if line.startswith('"') and line.endswith('"') and line.count('"') == 2:
+            line = line[1:-1]  # a spreadsheet took the whole line for one cell
         if '"' not in line and any(sign in line for sign in "#/!%\\"):
             line = _END_OF_LINE.sub("", line)
         if not _NOTHING.fullmatch(line):
@@ -100,35 +109,47 @@ def _data_range(content: list[Line], separator: str, source: str) -> tuple[int, 
     for line in content[:: 1 + len(content) // 300]:
         row = cells.split(line.text, separator)
         shape = tuple(i for i, cell in enumerate(row) if is_value(cell))
-        if len(row) > 1 and shape and not (_KEYWORD.match(row[0]) or row[1][:1] in ("=", ":")):
+        if len(row) > 1 and shape and not _is_keyword(row):
             shapes[shape] += len(shape)
-    if not shapes:
-        raise InputError(
-            f"{source} holds no table. It needs rows of numbers in two or more columns, "
-            "separated by spaces, tabs, commas or semicolons."
-        )
-    usual = max(reversed(shapes), key=shapes.__getitem__)
+    usual = max(reversed(shapes), key=shapes.__getitem__, default=())
+
+    def row_at(i: int) -> list[str]:
+        return cells.split(content[i].text, separator)
 
     def fits(i: int) -> bool:
-        row = cells.split(content[i].text, separator)
+        row = row_at(i)
         found = [row[j] for j in usual if j < len(row)]
         if sum(map(bool, row)) < 2 or not any(map(is_value, found)):
             return False
         return all(is_value(cell) or is_missing(cell) for cell in found)
 
-    def begins_with_value(i: int) -> bool:
-        row = cells.split(content[i].text, separator)
-        return len(row) > usual[0] and is_value(row[usual[0]])
+    def damaged(i: int) -> bool:
+        """Such a row at either end counts as data, so that it is reported and not lost."""
+        row = row_at(i)
+        if len(row) <= usual[0] or _is_keyword(row):
+            return False
+        lead = row[usual[0]]
+        meant_as_value = is_missing(lead) or any(c.isdigit() for c in lead)
+        return is_value(lead) or (meant_as_value and any(map(is_number, row)))
 
-    def width(i: int) -> int:
-        return sum(map(bool, cells.split(content[i].text, separator)))
-
-    first = next((i for i in range(len(content)) if fits(i)), 0)
-    # A damaged row at either end is data, so that it is reported and not lost.
-    while first and begins_with_value(first - 1) and width(first - 1) == width(first):
+    first = next((i for i in range(len(content)) if usual and fits(i)), None)
+    if first is None:
+        raise InputError(
+            f"{source} holds no table. It needs rows of values in two or more columns, "
+            "separated by spaces, tabs, commas or semicolons."
+        )
+    last = next(i for i in reversed(range(len(content))) if fits(i) or damaged(i))
+    while first and damaged(first - 1):
+        row = row_at(first - 1)
+        is_count = sum(map(bool, row)) == 1 and row[usual[0]]
+        if is_count or (separator == SPACES and len(row) != len(row_at(first))):
+            break
         first -= 1
-    ends = (i for i in reversed(range(first, len(content))) if begins_with_value(i) or fits(i))
-    return first, next(ends, first) + 1
+    return first, last + 1
+
+
+def _is_keyword(row: list[str]) -> bool:
+    return bool(_KEYWORD.match(row[0])) or "".join(row[1:2]).startswith(("=", ":"))
 
 
 def _headings(
@@ -148,6 +169,8 @@ def _headings(
         text = re.sub(r"^\s*(columns?|fields|format)\s*[:=]", "", line.text, flags=re.I)
         for names in cells.heading_splits(text, separator):
             if len(names) < 2 or any(map(is_value, names)) or len(names) > limits.MAX_COLUMNS:
+                continue
+            if _are_units(names):
                 continue
             labels = [parse_label(name) for name in names]
             known = sum(bool(label.role) for label in labels)
@@ -169,12 +192,17 @@ def _headings(
     return misfit
 
 
+def _are_units(names: list[str]) -> bool:
+    """Whether a row holds nothing but units, and so stands under the headings."""
+    units = [name for name in names if _UNIT.match(name.lstrip("(["))]
+    return bool(units) and all(x in units or re.fullmatch(r"\W*(d|days?)?\W*", x) for x in names)
+
+
 def _with_units(labels: list[Label], following: list[Line], separator: str) -> list[Label]:
     """Join a row of units, if one stands under the headings."""
-    unit = re.compile(r"angstrom|erg|jy\b|k?m/s|micron|Å|^\W*(a|aa|nm|[uµμ]m|mag|hz)\W*$", re.I)
     for line in following:
         for units in cells.heading_splits(line.text, separator):
-            if len(units) == len(labels) and any(unit.search(cell) for cell in units):
+            if len(units) == len(labels) and any(map(_UNIT.search, units)):
                 bare = (re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell) for cell in units)
                 return [parse_label(x.text, u) for x, u in zip(labels, bare, strict=True)]
     return labels
@@ -186,8 +214,9 @@ def _fill(
     """Put the rows into columns, and refuse those that do not line up."""
     width = len(table.labels) or Counter(map(len, rows)).most_common(1)[0][0]
     if separator == SPACES and heading and any(len(row) < width for row in rows):
-        aligned = cells.split_aligned([line.text for line in data])
-        if len(aligned[0]) == width and [[c for c in row if c] for row in aligned] == rows:
+        names, *aligned = cells.split_aligned([line.text for line in (heading, *data)])
+        is_headed = len(names) == width and all(names)
+        if is_headed and [[cell for cell in row if cell] for row in aligned] == rows:
             rows = aligned
     for i, row in enumerate(rows):
         if len(row) == width:
@@ -209,10 +238,9 @@ def _fill(
         rows[i] = (row + [""] * width)[:width]
     table.labels = table.labels or [Label()] * width
     table.columns = [list(column) for column in zip(*rows, strict=True)]
-    if heading is None:
-        table.columns = [column for column in table.columns if any(column)] or table.columns
-        table.labels = table.labels[: len(table.columns)]
-    pointless = not any("." in line.text for line in data)
+    kept = [i for i, label in enumerate(table.labels) if label.text or any(table.columns[i])]
+    table.labels, table.columns = [table.labels[i] for i in kept], [table.columns[i] for i in kept]
+    pointless = not any("." in line.text or '"' in line.text for line in data)
     if separator == "," and pointless and not heading and len(table.columns) > 2:
         table.doubt = str(
             table.error("commas may be separators or decimal marks. Add a row of headings.")

@@ -35,10 +35,11 @@ _SYNONYMS = {
 
 
 def load_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """Return the content of a TOML file, and a note if its encoding was assumed."""
-    text, notes = decode(read_bytes(path, MAX_SUPERNOVA_BYTES), path)
+    """Return the content of a TOML file, and a warning if its encoding was assumed."""
+    text, assumed = decode(read_bytes(path, MAX_SUPERNOVA_BYTES), path)
+    warning = f"{path.name} is not UTF-8, so names in it may be garbled. Save it as UTF-8."
     try:
-        return tomllib.loads(text), notes
+        return tomllib.loads(text), [warning] if assumed else []
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a supernova file.") from None
     except ValueError as error:
@@ -47,6 +48,10 @@ def load_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         remedy = 'Write key = value, with text in "plain quotes" and decimal points in numbers.'
         if "\\" in line:
             remedy = "Write paths with / and not \\."
+        if "\u00a0" in line:
+            remedy = "Replace its no-break spaces with plain ones."
+        if assumed and not line.isascii():
+            remedy = "Save it as UTF-8."
         shown = f" in {line!r}" if line else ""
         raise InputError(f"{path} is not valid TOML: {error}{shown}. {remedy}") from None
 

@@ -49,7 +49,7 @@ def read_supernova(source: Any) -> Supernova:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give the path of a supernova file, not a {type(source).__name__}.")
     path = Path(os.path.expanduser(source))
-    values, notes = load_toml(path)
+    values, warnings = load_toml(path)
     version = values.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -82,7 +82,7 @@ def read_supernova(source: Any) -> Supernova:
         raise top.error("there is no [[spectrum]]. Add one, with its file and mjd.")
     spectra.sort(key=lambda spectrum: spectrum.mjd or 0.0)
     parts: list[Any] = [*spectra, *([photometry] if photometry else [])]
-    warnings = [f"{part.name}: {warning}" for part in parts for warning in part.warnings]
+    warnings += [f"{part.name}: {warning}" for part in parts for warning in part.warnings]
     return Supernova(
         name=top.text("name") or path.stem,
         redshift=redshift,
@@ -94,7 +94,6 @@ def read_supernova(source: Any) -> Supernova:
         passbands=passbands,
         priors=priors,
         path=path,
-        notes=tuple(notes),
         warnings=tuple(warnings),
     )
 

@@ -137,6 +137,13 @@ def test_mistakes_are_named(read, old, new, cause):
         read(FULL.replace(old, new))
 
 
+def test_a_legacy_encoding_is_warned_of(read):
+    path = read(FULL).path
+    path.write_bytes(FULL.replace("Test", "Tést").encode("cp1252"))
+    supernova = read_supernova(path)
+    assert supernova.name == "SN Tést" and "not UTF-8" in supernova.warnings[0]
+
+
 def test_real_folders(shared):
     near = read_supernova(shared / "observations/sn1999em/sn1999em.toml")
     assert [s.wavelength.size for s in near.spectra] == [1200] + [2616] * 4

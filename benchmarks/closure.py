@@ -1,6 +1,6 @@
 """Closure: fits to mock observations of Monte Carlo models that the emulator never saw.
 
-python benchmarks/closure.py [--spectra 120] [--controls 30] [--supernovae 12]
+python benchmarks/closure.py [--spectra 120] [--controls 30] [--distorted 40] [--supernovae 24]
 
 Run it again to resume. It exits with status 1 if a target is missed.
 """
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from mock_observations import (
     EXPLOSION_MJD,
+    distorted,
     mock_atmospheres,
     mock_spectrum,
     mock_supernova,
@@ -35,6 +36,7 @@ COVERAGE = (0.58, 0.78)
 MAX_V_PH_BIAS = 0.01
 MAX_DISTANCE_BIAS = 0.02
 MODEL_NOISE = 0.02
+MOCK_SUPERNOVAE = 12  # further fits observe the same ones anew
 OVERCONFIDENT = FitSettings(model_errors=False, max_steps=200)
 
 
@@ -48,15 +50,21 @@ def outcome(result: Result, truth: dict[str, float]) -> dict[str, Any]:
 
 
 def fit_mock_spectrum(
-    emulator: Emulator, models: Grid, number: int, settings: FitSettings | None = None
+    emulator: Emulator,
+    models: Grid,
+    number: int,
+    settings: FitSettings | None = None,
+    distort: bool = False,
 ) -> dict[str, Any]:
     """Fit one test model, at a random redshift, reddening, noise and calibration."""
     row, random = number % len(models), np.random.default_rng([1, number])
     redshift, milky_way = random.uniform(0.0, 0.1), random.uniform(0.0, 0.1)
     host, known_dust = random.uniform(0.02, 0.6), random.uniform() < 0.5
     kind = "calibrated" if random.uniform() < 0.5 else "relative"
+    luminosity = models.luminosity[row].astype(float)
+    luminosity = distorted(luminosity, number) if distort else luminosity
     spectrum = mock_spectrum(
-        *observed_flux(models.luminosity[row].astype(float), redshift, 50.0, host, milky_way),
+        *observed_flux(luminosity, redshift, 50.0, host, milky_way),
         random,
         signal_to_noise=np.exp(random.uniform(np.log(10), np.log(100))),
         tilt=0.03 if kind == "calibrated" else 0.1,
@@ -97,22 +105,23 @@ def simulated(emulator: Emulator, parameters: Parameters, folder: Path) -> np.nd
 
 
 def fit_mock_supernova(
-    emulator: Emulator, number: int, folder: Path, settings: FitSettings | None = None
+    emulator: Emulator, number: int, folder: Path, distort: bool = False
 ) -> dict[str, Any]:
     """Fit three epochs, from the Monte Carlo code, at a redshift of up to 0.1."""
     random = np.random.default_rng([2, number])
-    atmospheres = mock_atmospheres(random)
+    atmospheres = mock_atmospheres(np.random.default_rng([4, number % MOCK_SUPERNOVAE]))
     redshift = (0.003, 0.02, 0.05, 0.1)[number % 4]
     distance, host = 4300 * redshift * (1 + 0.8 * redshift), random.uniform(0.05, 0.3)
+    spectra = [simulated(emulator, atmosphere, folder) for atmosphere in atmospheres]
     supernova = mock_supernova(
         [atmosphere.age_days for atmosphere in atmospheres],
-        [simulated(emulator, atmosphere, folder) for atmosphere in atmospheres],
+        [distorted(spectrum, number) if distort else spectrum for spectrum in spectra],
         random,
         redshift=redshift,
         distance_mpc=distance,
         host=host,
     )
-    result = tailored_distance(supernova, settings=settings, emulator=emulator, seed=number)
+    result = tailored_distance(supernova, emulator=emulator, seed=number)
     assert supernova.reddening is not None
     truth = {
         "distance_mpc": distance,
@@ -168,7 +177,8 @@ def main() -> int:
     parser.add_argument("--grid", type=Path, help="the shipped one by default")
     parser.add_argument("--spectra", type=int, default=120)
     parser.add_argument("--controls", type=int, default=30)
-    parser.add_argument("--supernovae", type=int, default=12)
+    parser.add_argument("--distorted", type=int, default=40)
+    parser.add_argument("--supernovae", type=int, default=24)
     arguments = parser.parse_args()
     emulator = arguments.emulator or load_emulator()
     cache, models, passed = Cache(arguments.cache, emulator), load_grid(arguments.grid).test, True
@@ -193,6 +203,18 @@ def main() -> int:
         ]
         print_summary("Supernovae of three epochs", fits)
         passed &= abs(summary(fits)["distance_mpc"]["bias"]) < MAX_DISTANCE_BIAS
+    if count := arguments.distorted:
+        fits = [
+            cache(f"distorted-{i}", fit_mock_spectrum, emulator, models, i, distort=True)
+            for i in range(count)
+        ]
+        print_summary("Distorted spectra", fits)
+    if count := min(arguments.distorted, arguments.supernovae, MOCK_SUPERNOVAE):
+        fits = [
+            cache(f"distorted-supernova-{i}", fit_mock_supernova, emulator, i, cache.root, True)
+            for i in range(count)
+        ]
+        print_summary("Distorted supernovae", fits)
     print("\nAll targets are met." if passed else "\nA target is missed.")
     return int(not passed)
 

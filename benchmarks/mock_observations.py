@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import extinction
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from core_mc.constants import MPC
 from core_mc.parameters import Parameters, age_days
@@ -27,6 +28,18 @@ def observed_flux(
     dimming += extinction.ccm89(wavelength, 3.1 * milky_way, 3.1)
     area = 4 * np.pi * (distance_mpc * MPC) ** 2
     return wavelength, luminosity * 10 ** (-0.4 * dimming) / (area * (1 + redshift))
+
+
+def distorted(luminosity: np.ndarray, seed: int) -> np.ndarray:
+    """A supernova that the models get wrong, and for one seed wrong in the same way every night.
+
+    Its lines are 40% stronger or weaker than theirs, region by region, and it has 4% of
+    features that they lack.
+    """
+    noise = np.random.default_rng([3, seed]).standard_normal((2, WAVELENGTH.size))
+    regions, extra = gaussian_filter1d(noise[0], 40), gaussian_filter1d(noise[1], 10)
+    lines = np.log(luminosity) - gaussian_filter1d(np.log(luminosity), 40, mode="nearest")
+    return luminosity * np.exp(0.4 * regions / regions.std() * lines + 0.04 * extra / extra.std())
 
 
 def mock_spectrum(

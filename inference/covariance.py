@@ -2,11 +2,14 @@
 
     C(a) = noise + photometry + calibration + emulator + a² misfit
 
-The amplitude a of the misfit is sampled. Its shape has two parts. One is on the scale of the
-lines (Matérn-3/2), and largest where the data have features: that is where a model goes wrong,
-and where the parameters are measured. The other is broad, grows towards the blanketed
-ultraviolet, and is what the magnitudes feel. A scale or continuum that is wholly unknown is
-projected out, which is the same as marginalising over it with a flat prior.
+The amplitude a of the misfit is sampled. Its shape has three parts. One is on the scale of the
+lines (Matérn-3/2), and largest where there are features: that is where a model goes wrong, and
+where the parameters are measured. One makes the model's own lines stronger or weaker, region by
+region, which could otherwise pass for a change of temperature or metallicity. The last is broad,
+grows towards the blanketed ultraviolet, and is what the magnitudes feel.
+
+A scale or continuum that is wholly unknown is projected out, which is the same as marginalising
+over it with a flat prior.
 """
 
 from dataclasses import dataclass, replace
@@ -26,6 +29,10 @@ from inference.settings import FitSettings
 from surrogate.emulator import ErrorModel
 
 LENGTHS_KM_S = (2500.0, 4000.0, 6500.0, 10000.0)  # of the line-scale misfit
+ENVELOPE_KM_S = 8000.0  # the scale on which its size varies
+LINE_ERROR = 0.3  # the share of a line's strength that shapes that envelope
+STRENGTH_LENGTH = 0.06  # in ln λ: lines this close are too strong or too weak together
+WEAK_LINES = 0.03
 BROAD_SHARE = 0.5  # of the misfit's amplitude
 BROAD_LENGTH = 0.2  # in ln λ
 BLANKETING_EDGE = 4200.0  # Å
@@ -50,6 +57,8 @@ class Covariance:
     epochs: how many epochs' worth of a zero-point error each must carry, so that it does not
         average away.
     noise_factor: by how much the bins scatter more than their errors say.
+    envelope: the relative size of the line-scale misfit in each bin.
+    lines: the model's features in each bin, with an rms of 1 unless they are weak.
     """
 
     measurement: Measurement
@@ -59,6 +68,8 @@ class Covariance:
     emulator_scale: float = 1.0
     length_km_s: float = LENGTHS_KM_S[1]
     noise_factor: float = 1.0
+    envelope: np.ndarray | float = 1.0
+    lines: np.ndarray | float = 0.0
 
     @cached_property
     def fixed_terms(self) -> dict[str, np.ndarray]:
@@ -101,13 +112,13 @@ class Covariance:
         return (residual - sum(others) @ weighted)[: self.measurement.bins]
 
     def tuned(self, residual: np.ndarray, emulator_scale: float) -> "Covariance":
-        """Return it with the misfit's length and the noise factor that make `residual` likeliest.
+        """Return it with the shape of the misfit and the noise factor that suit `residual`.
 
         Without them, fringes and understated noise would set the amplitude of the misfit.
         """
         if not self.settings.model_errors:
             return self
-        plain = replace(self, emulator_scale=emulator_scale, noise_factor=1.0)
+        plain = replace(self._shaped(residual), emulator_scale=emulator_scale, noise_factor=1.0)
         seen, terms = self._seen, dict(plain.fixed_terms)
         noise = seen.T @ terms.pop("noise") @ seen
         rest, y = seen.T @ sum(terms.values()) @ seen, seen.T @ residual
@@ -120,10 +131,13 @@ class Covariance:
             return white @ white / 2 + np.log(np.diag(root)).sum()
 
         bounds = np.log([(MISFIT.low, MISFIT.high), (1.0, MAX_NOISE_FACTOR)])
-        start, fits = np.log([0.03, self.noise_factor * 1.1]), []
+        spectrum = self.measurement.spectrum
+        jitter = np.diff(residual[: self.measurement.bins], 2) / spectrum.log_noise[1:-1]
+        guess = np.clip(np.median(np.abs(jitter)) / (0.67 * np.sqrt(6)), 1.05, MAX_NOISE_FACTOR)
+        start, fits = np.log([0.02, guess]), []
         for length in LENGTHS_KM_S:
-            misfit = seen.T @ self._misfit(length) @ seen
-            options = {"ftol": 1e-4, "eps": 1e-5}
+            misfit = seen.T @ plain._misfit(length) @ seen
+            options = {"ftol": 1e-5, "eps": 1e-5}
             fit = optimize.minimize(cost, start, (misfit,), bounds=bounds, options=options)
             start = fit.x
             fits.append((fit.fun, length, float(np.exp(fit.x[1]))))
@@ -153,15 +167,21 @@ class Covariance:
         sigma = np.append(CALIBRATION_SCALE, tilt / np.arange(1, CALIBRATION_ORDER + 1))
         return np.pad(modes * sigma, ((0, len(data.magnitudes)), (0, 0)))
 
-    @cached_property
-    def _envelope(self) -> np.ndarray:
-        """The relative size of the line-scale misfit in each bin, with an rms of 1."""
-        spectrum = self.measurement.spectrum
-        power = features(self.measurement, spectrum.log_flux) ** 2 - spectrum.log_noise**2
-        bin_km_s = np.median(np.diff(spectrum.log_wavelength)) * C_KM_S
-        power = np.maximum(gaussian_filter1d(power, 8000.0 / bin_km_s), 0.0)
-        power += 0.25 * power.mean() + 0.01**2
-        return np.sqrt(power / power.mean())
+    def _shaped(self, residual: np.ndarray) -> "Covariance":
+        """With the model's lines, and an envelope that is large where it has or misses some.
+
+        The data's own features would not do: lines that happen to be stronger than the model's
+        would then weigh less than weaker ones, and the fit would come out too hot.
+        """
+        data, spectrum = self.measurement, self.measurement.spectrum
+        missed = features(data, residual[: data.bins])
+        lines = features(data, spectrum.log_flux) - missed
+        bins = ENVELOPE_KM_S / (np.median(np.diff(spectrum.log_wavelength)) * C_KM_S)
+        power = np.maximum(gaussian_filter1d(missed**2 - spectrum.log_noise**2, bins), 0.0)
+        power += gaussian_filter1d((LINE_ERROR * lines) ** 2, bins)
+        power += 0.25 * power.mean() + 0.005**2
+        lines /= np.hypot(lines.std(), WEAK_LINES)
+        return replace(self, envelope=np.sqrt(power / power.mean()), lines=lines)
 
     def _misfit(self, length_km_s: float) -> np.ndarray:
         """The misfit's covariance at unit amplitude: at the bins, and averaged over passbands."""
@@ -170,12 +190,15 @@ class Covariance:
         bands = np.add.reduceat(data.operator[data.bins :], starts, axis=1)
         under = bands.any(axis=0)
         nodes = np.append(x, np.log(WAVELENGTH[starts[under] + _NODE_PIXELS // 2]))
-        lines = np.interp(nodes, x, self._envelope, left=1.0, right=1.0)
+        envelope = np.interp(nodes, x, self.envelope * np.ones(x.size), left=1.0, right=1.0)
         broad = BROAD_SHARE * np.hypot(1, (BLANKETING_EDGE / np.exp(nodes)) ** 4)
         separation = np.abs(nodes[:, None] - nodes)
         d = np.sqrt(3) * C_KM_S / length_km_s * separation
-        kernel = np.outer(lines, lines) * (1 + d) * np.exp(-np.minimum(d, 50.0))
+        kernel = np.outer(envelope, envelope) * (1 + d) * np.exp(-np.minimum(d, 50.0))
         kernel += np.outer(broad, broad) * np.exp(-0.5 * (separation / BROAD_LENGTH) ** 2)
+        lines = self.lines * np.ones(x.size)
+        regions = np.exp(-0.5 * (separation[: x.size, : x.size] / STRENGTH_LENGTH) ** 2)
+        kernel[: x.size, : x.size] += np.outer(lines, lines) * regions
         rows = linalg.block_diag(np.eye(data.bins), bands[:, under])
         return rows @ kernel @ rows.T if data.magnitudes else kernel
 

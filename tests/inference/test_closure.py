@@ -26,7 +26,7 @@ def test_intervals_hold_the_truth_as_often_as_they_claim_and_a_plain_chi2_does_n
 
 def test_the_distance_is_unbiased(tmp_path):
     emulator = load_emulator()
-    fits = [closure.fit_mock_supernova(emulator, i, tmp_path) for i in range(12)]
+    fits = [closure.fit_mock_supernova(emulator, i, tmp_path) for i in range(24)]
     assert abs(closure.summary(fits)["distance_mpc"]["bias"]) < closure.MAX_DISTANCE_BIAS
 
 

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core_mc.atomic.table import load_atomic_table
 from core_mc.constants import SIGMA_SB
 from core_mc.frequency import BIN_WIDTH, planck
 from core_mc.kernel import Threads
 from core_mc.parameters import Parameters
 from core_mc.plasma.balance import LEVELS, Gas
+from core_mc.plasma.culling import choose_lines
 from core_mc.plasma.field import describe_field
 from core_mc.plasma.grey import grey_guess
-from core_mc.plasma.lines import metal_lines, strongest_lines
+from core_mc.plasma.lines import metal_lines
 from core_mc.plasma.state import physics, update_plasma
 from core_mc.settings import Settings
-from core_mc.spectrum.formal_integral import formal_integral
+from core_mc.spectrum.formal_integral import formal_integral, visible_lines
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.spectrum.sources import mean_intensity, measured_sources, per_volume
 from core_mc.structure import place_edges, profile, remap
@@ -34,6 +34,7 @@ class Iteration(NamedTuple):
     steps: int
     luminosity: float  # erg/s, in the observer's frame
     photosphere: float  # v/c
+    depth: np.ndarray  # Thomson depth of each shell's inner edge
     energy: dict[str, float]  # comoving, as shares of 4πR²σT⁴
     mean_intensity: np.ndarray
     t_radiation: np.ndarray
@@ -64,7 +65,7 @@ class Atmosphere:
         self.intensity = guess.dilution[:, None] * planck(self.data.bins.nu, guess.t_radiation)
         populations = np.outer(self.shells.atoms[:, 0], np.append(np.full(LEVELS, 1e-10), 1))
         gas = Gas(guess.t_radiation * guess.dilution**0.05, guess.n_electron, populations)
-        self._choose_importance(guess.n_electron, guess.t_radiation)
+        self._choose_importance(guess.n_electron)
         self._quantum = np.ones(self.importance.shape)
         self._use_lines(np.empty(0, int))
         self._solve(gas)
@@ -75,11 +76,10 @@ class Atmosphere:
         metals = metal_lines(self.data.bins, self.settings.iron_gf, chosen)
         self.lines = line_list(self.data, metals, self.settings.shells)
 
-    def _choose_importance(self, n_electron: np.ndarray, t_radiation: np.ndarray) -> None:
+    def _choose_importance(self, n_electron: np.ndarray) -> None:
         depth, beta = self.shells.depth(n_electron), self.shells.photosphere(n_electron)
         depth = (depth[1:] + depth[:-1]) / 2
-        t_colour = float(np.interp(beta, self.shells.centres, t_radiation))
-        self.importance = importance_map(depth, self.data.bins, t_colour, beta)
+        self.importance = importance_map(depth, self.data.bins.nu, self.intensity, beta)
         if not self.settings.splitting or self.settings.walk == "plain":
             self.importance[:] = 0
         # J_ν is smooth over the range of Doppler shifts, and more so at depth.
@@ -91,15 +91,7 @@ class Atmosphere:
 
     def choose_lines(self) -> None:
         """Keep the lines that matter most in the gas as it now is."""
-        n_electron = self.plasma.gas.n_electron
-        depth, thomson = self.shells.depth(n_electron), self.shells.thomson(n_electron)
-        # Above the photosphere a line competes with free escape, not with the electrons.
-        thomson = np.maximum(thomson, 2 / self.shells.photosphere(n_electron))
-        thomson = thomson / (1 + depth[1:]) ** 0.5  # where paths are long, absorption counts more
-        density = self.plasma.level_densities(np.arange(load_atomic_table().level_g.size))
-        self._use_lines(
-            strongest_lines(self.settings.iron_gf, self.settings.lines, density, thomson)
-        )
+        self._use_lines(choose_lines(self.data, self.shells, self.plasma))
 
     def walk(self, packets: int, synthesise: bool) -> tuple[Iteration, np.ndarray]:
         """Send packets through the gas. Return what they measured, and their J_ν."""
@@ -108,7 +100,10 @@ class Atmosphere:
         medium = build_medium(data, shells, plasma, self.lines, self.t_inner, self.threads)
         virtual = VIRTUAL_PACKETS * (synthesise and settings.synthesis == "virtual")
         importance = None if virtual or settings.walk == "plain" else self.importance
-        tally = run_packets(medium, packets, self.random, self.threads, importance, virtual)
+        tallied = visible_lines(medium, bins.first_pixel) * synthesise
+        tally = run_packets(
+            medium, packets, self.random, self.threads, importance, virtual, tallied
+        )
 
         # With the Lyman continuum in detailed balance, what the boundary emits there returns.
         share = boundary(bins, self.t_inner)[1]
@@ -131,8 +126,15 @@ class Atmosphere:
                 sources = measured_sources(
                     medium, tally, packet_flux, data.continua, plasma.boltzmann, self.t_inner
                 )
+                refinement = int(np.ceil(np.sqrt(packets / 20000)))  # keeps the rays' noise minor
                 spectra["integral"] = formal_integral(
-                    medium, sources, bins.first_pixel, photosphere, self.random, self.threads
+                    medium,
+                    sources,
+                    bins.first_pixel,
+                    photosphere,
+                    refinement,
+                    self.random,
+                    self.threads,
                 )
         totals = tally.totals * (share / packets / tables.SCALE)
         energy = {
@@ -147,6 +149,7 @@ class Atmosphere:
             int(tally.totals[tables.STEPS]),
             totals[tables.ESCAPED_LAB] * injected * shells.length**2,
             photosphere,
+            shells.depth(plasma.gas.n_electron)[:-1],
             energy,
             mean.sum(axis=1) * BIN_WIDTH,
             plasma.field.t_radiation,
@@ -160,15 +163,14 @@ class Atmosphere:
     def relax(self, measured: np.ndarray, damping: float, move_shells: bool) -> None:
         """Move J_ν a share `damping` of the way to the measured one, and solve for the gas."""
         self.intensity += damping * (measured - self.intensity)
-        gas, t_radiation = self.plasma.gas, self.plasma.field.t_radiation
+        gas = self.plasma.gas
         if move_shells and self.settings.spacing == "depth":
             old = self.shells
             wanted = place_edges(old, gas.n_electron, self.settings.shells)
             self.shells = self.profile.shells(np.sqrt(old.edges * wanted))
             self.intensity = remap(self.intensity, old, self.shells)
             self._quantum = remap(self._quantum, old, self.shells)
-            t_radiation = remap(t_radiation, old, self.shells)
             gas = Gas(*(np.exp(remap(np.log(values), old, self.shells)) for values in gas))
         if move_shells:
-            self._choose_importance(gas.n_electron, t_radiation)
+            self._choose_importance(gas.n_electron)
         self._solve(gas)

@@ -50,7 +50,7 @@ class Settings:
     structure: dict[str, list[float]] | None = None
     age_days: float = 0.0
 
-    lines: int = 12000
+    lines: int = 8000
     splitting: bool = True
     walk: str = "batched"
     synthesis: str = "integral"

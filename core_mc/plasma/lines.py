@@ -95,23 +95,6 @@ def metal_lines(bins: Frequencies, iron_gf: str, chosen: np.ndarray) -> Lines:
     )
 
 
-def strongest_lines(
-    iron_gf: str, count: int, level_density: np.ndarray, thomson: np.ndarray
-) -> np.ndarray:
-    """Choose `count` lines by their largest Sobolev depth relative to electron scattering.
-
-    `level_density` is n/g of every level in some shells, and `thomson` the opacity that
-    a line competes with there. Lines rank lower in the far ultraviolet, where little flux is.
-    """
-    table = load_atomic_table()
-    if count >= table.line_nu.size:
-        return np.arange(table.line_nu.size)
-    by_level = (level_density / thomson[:, None]).max(axis=0)
-    score = by_level[table.line_lower] * oscillator_strengths(iron_gf) / table.line_nu
-    score /= 1 + (table.line_nu * (2500 * ANGSTROM / C_LIGHT)) ** 4
-    return np.sort(np.argpartition(-score, count)[:count])
-
-
 @kernel
 def collisional_exchange(
     lines: Lines, level_density: np.ndarray, boltzmann: np.ndarray

@@ -17,7 +17,7 @@ from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.transport.motion import doppler, path_ratio
 from core_mc.transport.tables import Medium
 
-DISC_RAYS = 16
+DISC_RAYS = 20
 DEEPEST = 8.0  # Thomson depth along a ray beyond which the intensity is the source function
 STEP_DEPTH, STEP_LENGTH = 0.3, 0.004
 MARGIN = 300  # bins: the Doppler shift of the fastest gas
@@ -29,7 +29,7 @@ class Sources(NamedTuple):
     continuum: np.ndarray  # by shell and bin
     slope: np.ndarray  # d ln S/dr within each shell
     boundary: np.ndarray  # νB_ν by bin
-    lines: np.ndarray  # νS(1 - exp(-τ)) is this, by shell and line, times line_scale
+    lines: np.ndarray  # νS(1 - exp(-τ)) is the tally of line emission times line_scale
     line_scale: np.ndarray  # by shell
 
 
@@ -42,10 +42,15 @@ class ShellLines(NamedTuple):
     emission: np.ndarray
 
 
+def visible_lines(medium: Medium, first_pixel: int) -> int:
+    """Return how many of the reddest lines it takes to include all that reach the spectrum."""
+    return int(np.sum(medium.opacities.line_position >= first_pixel - MARGIN))
+
+
 @kernel
 def _shell_lines(medium: Medium, sources: Sources, first_pixel: int) -> ShellLines:
     position, depth = medium.opacities.line_position, medium.opacities.line_depth
-    first = np.searchsorted(position, first_pixel - MARGIN)
+    first = position.size - (sources.lines.shape[1] - 1)
     end = np.searchsorted(position, first_pixel + WAVELENGTH.size + MARGIN)
     room = depth.shape[0] * (end - first)
     lines = ShellLines(
@@ -56,8 +61,10 @@ def _shell_lines(medium: Medium, sources: Sources, first_pixel: int) -> ShellLin
         for line in range(first, end):
             tau = depth[shell, line + 1] - depth[shell, line]
             lines.position[count], lines.transmission[count] = position[line] - first_pixel, tau
-            lines.emission[count] = sources.lines[shell, line] * sources.line_scale[shell]
-            count += (tau > 1e-5) | (sources.lines[shell, line] > 0)
+            lines.emission[count] = (
+                sources.lines[shell, line - first + 1] * sources.line_scale[shell]
+            )
+            count += (tau > 1e-5) | (lines.emission[count] > 0)
         lines.start[shell + 1] = count
     for k in range(count):
         lines.transmission[k] = vector_exp(-lines.transmission[k])
@@ -141,6 +148,7 @@ def formal_integral(
     sources: Sources,
     first_pixel: int,
     photosphere: float,
+    refinement: int,
     random: np.random.Generator,
     threads: Threads,
 ) -> np.ndarray:
@@ -148,10 +156,14 @@ def formal_integral(
     edges2 = medium.geometry.edges**2
     limb = edges2[max(np.searchsorted(edges2, photosphere**2) - 4, 0)]
     strata = np.append(np.linspace(0, limb, DISC_RAYS + 1), edges2[edges2 > limb])
+    index = np.arange((strata.size - 1) * refinement + 1) / refinement
+    strata = np.interp(index, np.arange(strata.size), strata)
     area = np.diff(strata)
-    # Neighbouring rays mirror each other, which cancels the slope of I(p) and of I(ν).
-    draws = random.random((2, (area.size + 1) // 2))
-    offset, phase = np.stack([draws, 1 - draws], axis=2).reshape(2, -1)[:, : area.size]
+    # Neighbouring rays mirror each other, which cancels the slope of I(p), and they sample
+    # a pixel at phases a golden section apart.
+    draws = random.random((area.size + 1) // 2)
+    offset = np.column_stack([draws, 1 - draws]).ravel()[: area.size]
+    phase = (random.random() + np.arange(area.size) * (math.sqrt(5) - 1) / 2) % 1
     lines = _shell_lines(medium, sources, first_pixel)
     rays = threads.map(
         lambda ray: _ray(medium, sources, lines, first_pixel, *ray),

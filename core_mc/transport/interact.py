@@ -6,11 +6,11 @@ import numpy as np
 
 from core_mc.frequency import BIN_WIDTH, CELLS_PER_BIN
 from core_mc.kernel import step, vector_log
+from core_mc.transport.alias import BITS, alias_outcome, alias_row, draw_alias
 from core_mc.transport.motion import aberrate, doppler
-from core_mc.transport.random import exponential, search, uniform
+from core_mc.transport.random import exponential, random_bits, search, uniform
 from core_mc.transport.tables import (
     ADIABATIC,
-    CHAIN_WIDTH,
     COOLED,
     ESCAPED,
     ESCAPED_COUNT,
@@ -96,15 +96,6 @@ def continuum_state(opacities: Opacities, shell: int, at: int, stream: np.ndarra
 
 
 @step
-def _draw(cumulative: np.ndarray, shell: int, state: int, stream: np.ndarray) -> int:
-    value, below = uniform(stream), 0
-    row = cumulative[shell, state]
-    for k in range(CHAIN_WIDTH):
-        below += row[k] <= value
-    return below
-
-
-@step
 def _continuum_position(
     atom: HydrogenAtom, shell: int, continuum: int, stream: np.ndarray
 ) -> float:
@@ -118,14 +109,29 @@ def _continuum_position(
 
 
 @step
-def _metal_cascade(atom: MetalAtom, shell: int, level: int, stream: np.ndarray) -> int:
-    """Jump between levels until a line emits, which is returned, or a collision ends it."""
-    cumulative = atom.cumulative[shell]
-    while True:
-        jump = search(cumulative, atom.start[level], atom.start[level + 1], uniform(stream))
-        if uniform(stream) >= atom.internal[jump]:
-            return atom.line[jump] if uniform(stream) < atom.radiative[shell, jump] else NO_LINE
-        level = atom.target[jump]
+def metal_row(atom: MetalAtom, level: int, bits: np.uint64) -> int:
+    first = atom.start[np.uint64(level)]
+    return alias_row(first, atom.start[np.uint64(level + 1)] - first, bits)
+
+
+@step
+def metal_jump(atom: MetalAtom, shell: int, level: int, bits: np.uint64) -> tuple[int, bool]:
+    """Return the transition by which a level is left, and whether the cascade goes on."""
+    table, first = atom.choice[np.uint64(shell)], atom.start[np.uint64(level)]
+    jump = alias_outcome(table, first, metal_row(atom, level, bits), bits)
+    return jump, np.int64(bits >> np.uint64(64 - BITS)) < atom.jumps[np.uint64(jump), 2]
+
+
+@step
+def metal_exit(atom: MetalAtom, shell: int, jump: int, stream: np.ndarray) -> int:
+    """Return the state after a cascade's last transition: RESONANCE if its line emits."""
+    emits = uniform(stream) < atom.radiative[np.uint64(shell), np.uint64(jump)]
+    return RESONANCE if emits else K_PACKET
+
+
+@step
+def emission_column(medium: Medium, estimators: Estimators, line: int) -> int:
+    return max(line - medium.opacities.line_position.size + estimators.line_emission.shape[1], 0)
 
 
 @step
@@ -143,26 +149,31 @@ def reprocess(
     Returns the new frequency and the emitting line: NO_LINE for a continuum, and DESTROYED
     if the energy went into the adiabatic cooling of the gas.
     """
-    amount, hydrogen = np.int64(energy * SCALE), medium.hydrogen
+    amount, hydrogen, metals, u = (
+        np.int64(energy * SCALE),
+        medium.hydrogen,
+        medium.metals,
+        np.uint64,
+    )
     while state != RESONANCE:
         if state >= FIRST_METAL:
-            line = _metal_cascade(medium.metals, shell, state - FIRST_METAL, stream)
-            if line != NO_LINE:
-                break
-            state = K_PACKET
-        state = _draw(hydrogen.last_state, shell, state, stream)
-        way = _draw(hydrogen.exit, shell, state, stream)
+            jump, goes_on = metal_jump(metals, shell, state - FIRST_METAL, random_bits(stream))
+            line, state = metals.jumps[jump, 0], FIRST_METAL + metals.jumps[jump, 1]
+            if not goes_on:
+                state = metal_exit(metals, shell, jump, stream)
+            continue
+        state = draw_alias(hydrogen.last_state[u(shell), u(state)], random_bits(stream))
+        way = draw_alias(hydrogen.exit[u(shell), u(state)], random_bits(stream))
         if state < I_PACKET:
             line = hydrogen.line[state, way]
             break
         if way == TO_METALS:
-            cooling = medium.metals.cooling[shell]
-            state = FIRST_METAL + search(cooling, 0, cooling.size, uniform(stream))
+            state = FIRST_METAL + draw_alias(metals.cooling[u(shell)], random_bits(stream))
         elif way == ADIABATIC:
             estimators.totals[COOLED] += amount
             return 0.0, DESTROYED
         else:
             estimators.continuum_emission[shell, way] += amount
             return _continuum_position(hydrogen, shell, way, stream), NO_LINE
-    estimators.line_emission[shell, line] += amount
-    return medium.opacities.line_position[line], line
+    estimators.line_emission[u(shell), u(emission_column(medium, estimators, line))] += amount
+    return medium.opacities.line_position[u(line)], line

@@ -12,7 +12,7 @@ import numpy as np
 from core_mc.atomic.table import load_atomic_table
 from core_mc.constants import H_PLANCK, K_BOLTZMANN
 from core_mc.frequency import CELLS_PER_BIN
-from core_mc.kernel import kernel, lean_kernel
+from core_mc.kernel import kernel
 from core_mc.plasma.balance import (
     BINDING,
     LEVELS,
@@ -23,6 +23,7 @@ from core_mc.plasma.balance import (
 )
 from core_mc.plasma.continuum import FREE_FREE
 from core_mc.plasma.lines import COLLISION_RATE, Lines, escape_probability
+from core_mc.transport.alias import ALWAYS, fill_alias
 from core_mc.transport.tables import (
     ADIABATIC,
     CHAIN_WIDTH,
@@ -30,6 +31,7 @@ from core_mc.transport.tables import (
     K_PACKET,
     TO_METALS,
     MetalAtom,
+    large_table,
 )
 
 OPAQUE = 30.0  # a larger Sobolev depth stops no more packets, and would swamp the sums
@@ -118,28 +120,15 @@ def metal_transitions(lines: Lines, rank: np.ndarray, shells: int) -> tuple[Meta
     source = np.concatenate([lines.upper, lines.lower])
     order = np.argsort(source, kind="stable")
     internal = np.append(energy[lines.lower] / energy[lines.upper], np.ones(lines.nu.size))
+    target = np.concatenate([lines.lower, lines.upper])
     atom = MetalAtom(
         np.searchsorted(source[order], np.arange(energy.size + 1)).astype(np.int32),
-        np.tile(rank, 2)[order].astype(np.int32),
-        np.concatenate([lines.lower, lines.upper])[order].astype(np.int32),
-        internal[order].astype(np.float32),
-        np.zeros((shells, source.size), np.float32),
-        np.zeros((shells, source.size), np.float32),
-        np.zeros((shells, energy.size), np.float32),
+        np.column_stack([np.tile(rank, 2), target, internal * ALWAYS])[order].astype(np.int32),
+        large_table((shells, source.size, 2), np.uint16),
+        large_table((shells, source.size), np.float32),
+        np.zeros((shells, energy.size, 2), np.uint16),
     )
     return atom, np.argsort(order).reshape(2, -1)
-
-
-@lean_kernel
-def _accumulate(weights: np.ndarray, first: int, end: int, cumulative: np.ndarray) -> float:
-    """Write the running share of weights[first:end], and return their sum."""
-    total = 1e-300
-    for k in range(np.uint64(first), np.uint64(end)):
-        total += weights[k]
-        weights[k] = total
-    for k in range(np.uint64(first), np.uint64(end)):
-        cumulative[k] = weights[k] / total
-    return total
 
 
 @kernel
@@ -160,7 +149,7 @@ def fill_metal_atom(
 
     `density` is n/g of each level. The factor ε_i/g_i, common to a level, is left out.
     """
-    weights, cooling = np.empty(atom.line.size), np.zeros(density.size)
+    weights, cooling = np.empty(len(atom.jumps)), np.zeros(density.size)
     scale = COLLISION_RATE * gas.n_electron[shell] / np.sqrt(gas.t_electron[shell])
     radiative, photons, factor = atom.radiative[shell], blue_wing[shell], boltzmann[shell]
     u = np.uint64
@@ -174,6 +163,7 @@ def fill_metal_atom(
         absorption = decay * photons[at] * (excess / (density[low] + 1e-300))
         weights[u(slots[1, i])] = absorption + collision * factor[at]
         cooling[up] += density[low] * collision * factor[at] * lines.nu[i] * thermalising[up]
+    order = np.empty(weights.size, np.int32)
     for level in range(density.size):
-        _accumulate(weights, atom.start[level], atom.start[level + 1], atom.cumulative[shell])
-    return H_PLANCK * _accumulate(cooling, 0, density.size, atom.cooling[shell])
+        fill_alias(atom.choice[shell], weights, atom.start[level], atom.start[level + 1], order)
+    return H_PLANCK * fill_alias(atom.cooling[shell], cooling, 0, density.size, order)

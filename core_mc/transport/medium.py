@@ -7,13 +7,15 @@ import numpy as np
 from core_mc.atomic.table import load_atomic_table
 from core_mc.constants import H_OVER_K, SIGMA_SB
 from core_mc.frequency import BIN_WIDTH, CELLS_PER_BIN, Frequencies, planck
-from core_mc.kernel import Threads, kernel, lean_kernel
+from core_mc.kernel import Threads, lean_kernel
 from core_mc.plasma import continuum
 from core_mc.plasma.balance import LEVELS, PROTON
+from core_mc.plasma.field import COARSE_SHIFT
 from core_mc.plasma.lines import Lines
 from core_mc.plasma.state import Physics, Plasma, thermalising
 from core_mc.structure import Shells
 from core_mc.transport import macro_atom
+from core_mc.transport.alias import alias_tables
 from core_mc.transport.macro_atom import OPAQUE
 from core_mc.transport.tables import (
     FIRST_METAL,
@@ -23,6 +25,7 @@ from core_mc.transport.tables import (
     Medium,
     MetalAtom,
     Opacities,
+    large_table,
 )
 
 
@@ -60,7 +63,7 @@ def line_list(data: Physics, metals: Lines, shells: int) -> LineList:
         np.cumsum(np.bincount(cell, minlength=data.bins.nu.size * CELLS_PER_BIN), dtype=np.int32),
         cell[order] / CELLS_PER_BIN,
         np.concatenate([hydrogen.upper, metal_state])[order].astype(np.int32),
-        np.zeros((shells, cell.size + 1)),
+        large_table((shells, cell.size + 1), np.float64),
         *macro_atom.metal_transitions(metals, metal_rank, shells),
     )
 
@@ -72,33 +75,18 @@ def boundary(bins: Frequencies, temperature: float) -> tuple[np.ndarray, float]:
     return cumulative / cumulative[-1], float(share)
 
 
-@kernel
 def majorant(thomson: np.ndarray, absorption: np.ndarray) -> np.ndarray:
-    """Return Thomson opacity plus the largest absorption in each bin and the 15 that follow."""
-    bins = absorption.shape[1]
-    result = np.empty(absorption.shape, np.float32)
-    wide, wider = np.zeros(bins + 16, np.float32), np.zeros(bins + 16, np.float32)
-    for shell in range(thomson.size):
-        wide[:bins] = absorption[shell]
-        for gap in (1, 2, 4, 8):
-            ahead = wide[gap:]
-            for b in range(bins):
-                wider[b] = max(wide[b], ahead[b])
-            wide, wider = wider, wide
-        for b in range(bins):
-            result[shell, b] = thomson[shell] + wide[b]
-    return result
+    """Return Thomson opacity plus the largest absorption in each coarse bin and 16 bins on."""
+    halves = np.arange(0, absorption.shape[1], 1 << COARSE_SHIFT - 1)
+    largest = np.pad(np.maximum.reduceat(absorption, halves, axis=1), ((0, 0), (0, 2)))
+    largest = np.maximum(np.maximum(largest[:, :-2], largest[:, 1:-1]), largest[:, 2:])
+    return thomson[:, None] + largest[:, ::2]
 
 
 @lean_kernel
 def _place(depth: np.ndarray, rank: np.ndarray, values: np.ndarray) -> None:
     for i in range(rank.size):
         depth[np.uint64(rank[i] + 1)] = min(values[i], OPAQUE)
-
-
-def _cumulative(probability: np.ndarray) -> np.ndarray:
-    total = np.cumsum(probability, axis=-1)
-    return (total / total[..., -1:]).astype(np.float32)
 
 
 def emission_measures(shells: Shells, plasma: Plasma) -> np.ndarray:
@@ -163,8 +151,8 @@ def build_medium(
             lines.state,
         ),
         HydrogenAtom(
-            _cumulative(last_state),
-            _cumulative(way_out),
+            alias_tables(last_state),
+            alias_tables(way_out),
             lines.hydrogen_line,
             gas.t_electron / (H_OVER_K * bins.nu_max),
             np.exp(-BIN_WIDTH * data.continua.end),

@@ -9,6 +9,7 @@ import numpy as np
 
 from core_mc.frequency import BIN_WIDTH
 from core_mc.kernel import lean_kernel
+from core_mc.plasma.field import COARSE_SHIFT
 from core_mc.transport.interact import (
     DESTROYED,
     NO_LINE,
@@ -40,7 +41,7 @@ def _follow(medium: Medium, estimators: Estimators, virtual: int, stream: np.nda
     while 0 <= shell < opacities.thomson.size:
         # Find the next event: an edge, a trial collision, or a line on the way to either.
         p2, start = r * r - z * z, doppler(r * r, z, relativity)
-        chi = opacities.majorant[shell, bin_of(opacities, position)]
+        chi = opacities.majorant[shell, bin_of(opacities, position) >> COARSE_SHIFT]
         edge, inward = to_edge(p2, z, edges[shell] ** 2, edges[shell + 1] ** 2)
         collision = to_collision(exponential(stream), chi, start, relativity)
         path = min(edge, collision, LONGEST_STEP)

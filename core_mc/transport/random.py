@@ -26,9 +26,14 @@ def fraction(bits: np.uint64, skip: int, count: int) -> float:
 
 
 @step
-def uniform(stream: np.ndarray) -> float:
+def random_bits(stream: np.ndarray) -> np.uint64:
     stream[0] += GOLDEN
-    return fraction(scramble(stream[0]), 0, 31)
+    return scramble(stream[0])
+
+
+@step
+def uniform(stream: np.ndarray) -> float:
+    return fraction(random_bits(stream), 0, 31)
 
 
 @step

@@ -5,10 +5,11 @@ from queue import Empty, SimpleQueue
 import numpy as np
 
 from core_mc.kernel import Threads
-from core_mc.transport.batched_walk import Batch, batched_walk
+from core_mc.transport.batched_walk import batched_walk
+from core_mc.transport.lanes import Batch
 from core_mc.transport.tables import Estimators, Medium
 
-BLOCK = 4000  # packets, at most
+BLOCK = 8000  # packets, at most
 
 
 def run_packets(
@@ -18,6 +19,7 @@ def run_packets(
     threads: Threads,
     importance: np.ndarray | None = None,
     virtual: int = 0,
+    tallied_lines: int = 0,
 ) -> Estimators:
     """Walk `packets` through `medium`: in batches, or plainly if there is no `importance`."""
     count = 4 * -(-packets // (4 * BLOCK))
@@ -27,7 +29,8 @@ def run_packets(
         blocks.put((int(size), np.array([seed])))
 
     def work(_: int) -> Estimators:
-        estimators = Estimators.zeros(medium)
+        estimators = Estimators.zeros(medium, tallied_lines)
+        batch = Batch.empty(medium.opacities.thomson.size)
         while True:
             try:
                 size, stream = blocks.get_nowait()
@@ -38,7 +41,7 @@ def run_packets(
 
                 plain_walk(medium, estimators, size, virtual, stream)
             else:
-                batched_walk(medium, estimators, importance, size, Batch.empty(), stream)
+                batched_walk(medium, estimators, importance, size, batch, stream)
 
     total, *others = threads.map(work, range(min(threads.count, count)))
     for other in others:

@@ -4,6 +4,7 @@ Lengths are in units of ct, a frequency is a position on the grid of `core_mc.fr
 a launched packet has a comoving energy of 1.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from core_mc.plasma.continuum import FREE_FREE
 I_PACKET, K_PACKET = PROTON, PROTON + 1
 # A level exits by its line to a lower level. The others exit by a continuum, or by these:
 ADIABATIC, TO_METALS = FREE_FREE + 1, FREE_FREE + 2
-CHAIN_WIDTH = 24
+CHAIN_WIDTH = TO_METALS + 1
 # A line activates a state of hydrogen, level (state - FIRST_METAL) of the metals, or nothing.
 FIRST_METAL, RESONANCE = CHAIN_WIDTH, -1
 
@@ -24,6 +25,16 @@ LONGEST_STEP = 0.008  # moves a packet by fewer than 16 bins, over which the maj
 # Tallies are integers in units of 1/SCALE, so their sum is the same in any order.
 SCALE = 2.0**32
 ESCAPED_LAB, ESCAPED, REABSORBED, COOLED, ESCAPED_COUNT, STEPS = range(6)
+
+
+def large_table(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Return zeros that start on a 2 MB boundary, inside an array large enough for huge pages.
+
+    Tables of a few MB, read at random, otherwise miss the cache of page addresses.
+    """
+    page, size = 1 << 21, math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + 2 * page, np.uint8)
+    return room[-room.ctypes.data % page :][:size].view(dtype).reshape(shape)
 
 
 class Geometry(NamedTuple):
@@ -35,7 +46,7 @@ class Geometry(NamedTuple):
 class Opacities(NamedTuple):
     thomson: np.ndarray  # by shell
     absorption: np.ndarray  # by shell and bin
-    majorant: np.ndarray  # no less than Thomson plus absorption in the next 16 bins
+    majorant: np.ndarray  # by coarse bin: no less than Thomson plus absorption during a step
     ionising: np.ndarray  # the share of absorptions that makes an i-packet
     lines_passed: np.ndarray  # by cell: how many lines lie at or before it
     line_position: np.ndarray
@@ -44,7 +55,7 @@ class Opacities(NamedTuple):
 
 
 class HydrogenAtom(NamedTuple):
-    """Cumulative probabilities of the absorbing Markov chain, by shell and state."""
+    """Alias tables of the absorbing Markov chain, by shell and state."""
 
     last_state: np.ndarray
     exit: np.ndarray
@@ -58,12 +69,10 @@ class MetalAtom(NamedTuple):
     """Each level's transitions, in one list. A line has two: downward, and upward."""
 
     start: np.ndarray  # by level
-    line: np.ndarray
-    target: np.ndarray
-    internal: np.ndarray  # the probability of going on from the target level
-    cumulative: np.ndarray  # by shell and transition
+    jumps: np.ndarray  # by transition: line, target level, and how often the cascade goes on
+    choice: np.ndarray  # by shell: alias tables of the transitions of each level
     radiative: np.ndarray  # by shell and transition: the share of exits that emits
-    cooling: np.ndarray  # by shell: cumulative collisional excitation of each level
+    cooling: np.ndarray  # by shell: alias table of the collisional excitation of each level
 
 
 class Medium(NamedTuple):
@@ -75,15 +84,16 @@ class Medium(NamedTuple):
 
 class Estimators(NamedTuple):
     path: np.ndarray  # comoving energy times comoving path over the inner radius, by shell and bin
-    line_emission: np.ndarray  # comoving energy, by shell and line
+    # Comoving energy by shell and line, for the reddest lines. Column 0 sums all the others.
+    line_emission: np.ndarray
     continuum_emission: np.ndarray  # by shell and continuum
     escaped: np.ndarray  # observer-frame energy, by bin
     virtual: np.ndarray  # the same from virtual packets
     totals: np.ndarray  # ESCAPED_LAB to STEPS
 
     @classmethod
-    def zeros(cls, medium: Medium) -> "Estimators":
+    def zeros(cls, medium: Medium, lines: int) -> "Estimators":
         shells, bins = medium.opacities.absorption.shape
-        lines = medium.opacities.line_position.size
-        shapes = (shells, bins), (shells, lines), (shells, FREE_FREE + 1), (bins,), (bins,), (6,)
-        return cls(*(np.zeros(shape, np.int64) for shape in shapes))
+        large = [large_table((shells, size), np.int64) for size in (bins, lines + 1)]
+        small = [np.zeros(shape, np.int64) for shape in ((shells, FREE_FREE + 1), bins, bins, 6)]
+        return cls(*large, *small)

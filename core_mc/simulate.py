@@ -1,0 +1,107 @@
+"""One model: iterate the atmosphere until it settles, then average until it is quiet."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from core_mc.atmosphere import Atmosphere, Iteration
+from core_mc.convergence import drift
+from core_mc.errors import InputError
+from core_mc.kernel import Threads
+from core_mc.model import Model
+from core_mc.parameters import Parameters
+from core_mc.settings import Settings
+from core_mc.summary import spectral_noise, summarise
+
+Progress = Callable[[str, float, float | None], None]
+
+NOISE_RANGE = (0.001, 0.3)
+FIRST_PACKETS, FEWEST_SETTLING, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 10, 40, 0.015
+FEWEST_AVERAGED, PLANNED_AVERAGED = 6, 9
+# About how many launched packets give a noise of 0.01, by the way of synthesis.
+PACKETS_NEEDED = {"integral": 4e5, "virtual": 3e7, "escaped": 1e8}
+MARGIN = 0.95  # the noise is itself an estimate, so aim a little below
+
+
+def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: Progress) -> None:
+    """Iterate with few packets, moving the shells and choosing the lines on the way."""
+    for count in range(1, min(MOST_SETTLING, limit) + 1):
+        packets = int(FIRST_PACKETS * 1.15 ** min(count - 1, 12))
+        iteration, intensity = atmosphere.walk(packets, synthesise=False)
+        history.append(iteration)
+        settled = count >= FEWEST_SETTLING and not drift(history[-8:], SETTLING_TOLERANCE)
+        atmosphere.relax(intensity, 0.9 if count < 6 else 0.6, move_shells=True)
+        if settled or count % 5 == 2:
+            atmosphere.choose_lines()
+        tick("Settling the atmosphere", count, count if settled else None)
+        if settled:
+            return
+
+
+def _packets_needed(kept: Sequence[Iteration], synthesis: str, noise: float) -> float:
+    if len(kept) < 3:
+        return PACKETS_NEEDED[synthesis] * (0.01 / noise) ** 2
+    measured = spectral_noise(kept, synthesis)
+    return sum(iteration.packets for iteration in kept) * (measured / (MARGIN * noise)) ** 2
+
+
+def _average(
+    atmosphere: Atmosphere, history: list[Iteration], noise: float, tick: Progress
+) -> tuple[list[Iteration], str]:
+    """Collect spectra on fixed shells. Return those to average, and what is amiss if anything."""
+    settings = atmosphere.settings
+    kept: list[Iteration] = []
+    needed, done = _packets_needed(kept, settings.synthesis, noise), 0
+    while True:
+        packets = max(int(needed / PLANNED_AVERAGED), 4 * FIRST_PACKETS)
+        if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
+            packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
+        iteration, intensity = atmosphere.walk(packets, synthesise=True)
+        history.append(iteration)
+        kept.append(iteration)
+        moving = drift(kept, noise) if len(kept) >= FEWEST_AVERAGED else ""
+        spent = len(history) >= settings.max_iterations
+        if moving and not spent:
+            del kept[:2]
+        needed = _packets_needed(kept, settings.synthesis, noise)
+        done = sum(iteration.packets for iteration in kept)
+        if not moving and len(kept) >= FEWEST_AVERAGED and done >= needed:
+            tick("Collecting the spectrum", done, done)
+            return kept, ""
+        if spent:
+            cause = f"{moving} still drifts" if moving else "the noise is not yet reached"
+            return kept, f"After {len(history)} iterations {cause}. Raise max_iterations."
+        tick("Collecting the spectrum", done, max(needed, done + packets))
+        atmosphere.relax(intensity, 0.7, move_shells=False)
+
+
+def simulate(
+    parameters: Parameters,
+    settings: Settings | None = None,
+    *,
+    noise: float = 0.01,
+    seed: int = 0,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Model:
+    """Compute a model whose rms relative error a pixel, over 3500-9500 Å, is at most `noise`.
+
+    The result depends on the seed, and not on the number of threads. A model that does not
+    converge is returned all the same, marked, with the reason in `failure`.
+    """
+    settings, tick = settings or Settings(), progress or (lambda *_: None)
+    if not NOISE_RANGE[0] <= noise <= NOISE_RANGE[1]:
+        raise InputError(
+            f"--noise {noise:g}: give a value from {NOISE_RANGE[0]} to {NOISE_RANGE[1]}."
+        )
+    if threads < 1 or seed < 0:
+        raise InputError("Give --threads of at least 1, and a --seed of at least 0.")
+    history: list[Iteration] = []
+    # Threads of the linear algebra would fight ours, and could change the order of its sums.
+    with threadpool_limits(1), closing(Threads(threads)) as pool:
+        atmosphere = Atmosphere(parameters, settings, seed, pool)
+        _settle(atmosphere, history, settings.max_iterations - 1, tick)
+        kept, failure = _average(atmosphere, history, noise, tick)
+    return summarise(parameters, atmosphere, history, kept, failure, noise, seed)

@@ -1,0 +1,76 @@
+"""Alias tables (Walker 1977): a draw among any number of outcomes from one look-up.
+
+Row k of a table holds how often, out of ALWAYS, outcome k is kept, and the outcome taken
+otherwise, counted from the table's first row.
+"""
+
+import numpy as np
+
+from core_mc.kernel import kernel, step
+
+BITS = 15
+ALWAYS = 1 << BITS
+
+
+@step
+def fill_alias(
+    table: np.ndarray, weights: np.ndarray, first: int, end: int, order: np.ndarray
+) -> float:
+    """Fill table[first:end] from the weights, and return their sum. `order` is scratch space."""
+    u, total = np.uint64, 0.0
+    for k in range(u(first), u(end)):
+        total += weights[k]
+    scale = (end - first) / total if total > 1e-290 else 0.0
+    small, large = first, end - 1  # light outcomes are listed from the front, heavy from the back
+    for k in range(u(first), u(end)):
+        light = weights[k] * scale < 1
+        order[u(small)] = order[u(large)] = k
+        small += light
+        large -= not light
+        table[k, 0], table[k, 1] = ALWAYS, k - u(first)
+    if small == end:
+        return total
+    heavy = end - 1
+    spare = weights[u(order[u(heavy)])] * scale
+    for i in range(u(first), u(small)):
+        k = u(order[i])
+        table[k, 0], table[k, 1] = (
+            np.int32(weights[k] * scale * ALWAYS + 0.5),
+            order[u(heavy)] - first,
+        )
+        spare -= 1 - weights[k] * scale
+        while spare < 1 and heavy > small:
+            k = u(order[u(heavy)])
+            heavy -= 1
+            table[k, 0], table[k, 1] = np.int32(spare * ALWAYS + 0.5), order[u(heavy)] - first
+            spare += weights[u(order[u(heavy)])] * scale - 1
+    return total
+
+
+@kernel
+def alias_tables(weights: np.ndarray) -> np.ndarray:
+    """Return one table for each row of weights[shell, state]."""
+    tables, order = np.empty((*weights.shape, 2), np.uint16), np.empty(weights.shape[2], np.int32)
+    for shell in range(weights.shape[0]):
+        for state in range(weights.shape[1]):
+            fill_alias(tables[shell, state], weights[shell, state], 0, order.size, order)
+    return tables
+
+
+@step
+def alias_row(first: int, count: int, bits: np.uint64) -> int:
+    """Choose a row evenly, with the lowest 32 of the random bits."""
+    return first + np.int64(((bits & np.uint64(0xFFFFFFFF)) * np.uint64(count)) >> np.uint64(32))
+
+
+@step
+def alias_outcome(table: np.ndarray, first: int, row: int, bits: np.uint64) -> int:
+    """Keep the row or take its alias, with the next BITS of the random bits."""
+    other = np.int64(bits >> np.uint64(32)) & (ALWAYS - 1) >= table[np.uint64(row), 0]
+    return row + other * (first + np.int64(table[np.uint64(row), 1]) - row)
+
+
+@step
+def draw_alias(table: np.ndarray, bits: np.uint64) -> int:
+    """Draw from a whole table."""
+    return alias_outcome(table, 0, alias_row(0, len(table), bits), bits)

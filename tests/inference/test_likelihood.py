@@ -103,14 +103,11 @@ def test_a_density_beyond_the_range_keeps_the_radius_of_its_age(emulator):
     assert beyond[-1] == approx(-1, abs=1e-3)
 
 
-def test_tuning_finds_understated_noise(emulator):
-    data = measured()
-    covariance = Covariance(data, emulator.error, SETTINGS)
-    noise = np.append(data.spectrum.log_noise, np.zeros(3)) * np.random.default_rng(3).normal(
-        size=data.size
-    )
-    assert covariance.tuned(3 * noise, 1.0).noise_factor == approx(3, rel=0.15)
-    assert covariance.tuned(noise, 1.0).noise_factor == approx(1, rel=0.15)
+@pytest.mark.parametrize("factor", [1, 3])
+def test_tuning_finds_understated_noise(emulator, factor):
+    likelihood = likelihood_of(emulator, measured(replace(SPECTRUM, error=SPECTRUM.error / factor)))
+    residual = likelihood.linearised(TRUE[None])[0][0][:-1]
+    assert likelihood.covariances[0].tuned(residual, 1.0).noise_factor == approx(factor, rel=0.15)
 
 
 def test_epochs_that_share_their_misfit_count_as_one(emulator):

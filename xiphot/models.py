@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,24 +11,22 @@ import numpy as np
 
 from core_mc.errors import InputError
 from core_mc.files import check_writable
-from core_mc.parameters import HYPERCUBE, NAMES, Parameters, age_days
+from core_mc.parameters import HYPERCUBE, NAMES, REFERENCE, Parameters, age_days
 from core_mc.settings import Settings
 from xiphot.arguments import File, Progress, flag, given, to_array, to_count, to_number, to_threads
-from xiphot.records import DilutionFactor, Emulation, Photosphere, Simulation
+from xiphot.records import DilutionFactor, Emulation, Photosphere, Simulation, parameters_in_use
 from xiphot.serialise import write_ecsv
 
 if TYPE_CHECKING:
     from surrogate.emulator import Emulator
 
-LEAST_NOISE, MOST_NOISE = 1e-4, 0.5
-
 
 def simulate(
-    t_inner: Any,
-    density: Any,
-    density_index: Any,
-    velocity: Any,
-    metallicity: Any,
+    t_inner: Any = None,
+    density: Any = None,
+    density_index: Any = None,
+    velocity: Any = None,
+    metallicity: Any = None,
     *,
     noise: Any = 0.01,
     threads: int | None = None,
@@ -43,24 +42,15 @@ def simulate(
 
     noise: the fractional noise of a 300 km/s pixel over 3500-9500 Å.
     threads: all cores by default; the result does not depend on it.
-    config: a TOML file of physics options, or a mapping with the same keys.
+    config: a TOML file of physics options, or a mapping with the same keys. With a
+        `structure` in it, the parameters that the table replaces may be left out.
     out, spectrum, plot: files for the whole model (netCDF), its spectrum (ECSV) and a figure.
 
     A model that does not converge is still returned and written, with `converged` false.
     """
-    five = (t_inner, density, density_index, velocity, metallicity)
-    parameters = Parameters(
-        *(to_number(x, name, HYPERCUBE[name].unit) for name, x in zip(NAMES, five, strict=True))
-    )
-    parameters.check()
-    noise = to_number(noise, "noise")
-    if not LEAST_NOISE <= noise <= MOST_NOISE:
-        raise InputError(
-            f"--noise {noise:g} is out of range. Give a fraction from {LEAST_NOISE:g} to "
-            f"{MOST_NOISE:g}, such as 0.01."
-        )
-    seed, threads = to_count(seed, "seed", 0), to_threads(threads)
     settings = to_settings(config) or Settings()
+    parameters = _parameters(settings, t_inner, density, density_index, velocity, metallicity)
+    noise, seed, threads = to_number(noise, "noise"), to_count(seed, "seed", 0), to_threads(threads)
     _check_outputs(overwrite, **given(out=out, spectrum=spectrum, plot=plot))
 
     from core_mc.simulate import simulate as run
@@ -169,6 +159,17 @@ def to_emulator(emulator: File | Emulator | None) -> Emulator:
 def _refuse(options: dict[str, Any], when: str) -> None:
     if options:
         raise InputError(f"{', '.join(map(flag, options))} has no meaning {when}. Leave it out.")
+
+
+def _parameters(settings: Settings, *five: Any) -> Parameters:
+    """Return checked parameters; those that a structure replaces are the reference model's."""
+    values, used = dict(zip(NAMES, five, strict=True)), parameters_in_use(settings)
+    if missing := [flag(name) for name in used if values[name] is None]:
+        raise InputError(f"The model needs {', '.join(missing)}. Give a value for each.")
+    numbers = {name: to_number(values[name], name, HYPERCUBE[name].unit) for name in used}
+    parameters = replace(REFERENCE, **numbers)
+    parameters.check()
+    return parameters
 
 
 def _stack(*five: Any) -> np.ndarray:

@@ -1,16 +1,25 @@
 """What `simulate`, `emulate` and `xi` return. `to_dict` gives the command's JSON."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from core_mc.model import Model
+from core_mc.parameters import NAMES
+from core_mc.settings import Settings
 from core_mc.spectrum.pixels import WAVELENGTH
 from xiphot.serialise import plain
 
 Value = Any  # a float, or an array of the arguments' shape
 MODEL_KEYS = ("t_eff", "v_ph", "rho_ph", "age_days", "xi", "xi_error", "t_color")
+
+
+def parameters_in_use(settings: Settings) -> tuple[str, ...]:
+    """Return the parameters that a user's table of structure and abundances leaves in force."""
+    if settings.structure is None:
+        return NAMES
+    return ("t_inner",) if "H" in settings.structure else ("t_inner", "metallicity")
 
 
 class Simulation(Model):
@@ -21,9 +30,8 @@ class Simulation(Model):
     def to_dict(self) -> dict[str, Any]:
         run = ("converged", "iterations", "failure", "noise", "seed", "energy")
         values = {key: getattr(self, key) for key in MODEL_KEYS + run}
-        return plain(
-            {"parameters": asdict(self.parameters), **values, "settings": self.settings.to_dict()}
-        )
+        used = {name: getattr(self.parameters, name) for name in parameters_in_use(self.settings)}
+        return plain({"parameters": used, **values, "settings": self.settings.to_dict()})
 
 
 @dataclass(frozen=True)

@@ -170,7 +170,7 @@ def xi(
     emulator: o.Emulator = None,
     json: o.Json = False,
 ) -> None:
-    """Give dilution factors, at a colour temperature or for an atmosphere.
+    """Give dilution factors.
 
     Give --t-color, optionally with the photospheric --density; or else all five parameters.
     """
@@ -197,11 +197,11 @@ def emulate(
 @app.command()
 def simulate(
     context: typer.Context,
-    t_inner: o.TInner,
-    density: o.Density,
-    density_index: o.DensityIndex,
-    velocity: o.Velocity,
-    metallicity: o.Metallicity,
+    t_inner: o.TInner = None,
+    density: o.Density = None,
+    density_index: o.DensityIndex = None,
+    velocity: o.Velocity = None,
+    metallicity: o.Metallicity = None,
     noise: Annotated[float, option("Noise of a 300 km/s pixel.", "FRACTION")] = 0.01,
     threads: o.Threads = None,
     config: o.Config = None,
@@ -214,7 +214,10 @@ def simulate(
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Compute one Monte Carlo model."""
+    """Compute one Monte Carlo model.
+
+    It needs all five parameters, but for those that a structure in --config replaces.
+    """
     run(context)
 
 

@@ -49,8 +49,8 @@ def run(context: typer.Context, report_name: str | None = None) -> None:
     for warning in summary.get("warnings", ()):
         print(f"warning: {warning}", file=sys.stderr)
     if summary.get("converged") is False:
-        reason = f" ({summary['failure']})" if summary.get("failure") else ""
-        _stop(f"did not converge{reason}. The results are marked.", NOT_CONVERGED)
+        reason = summary.get("failure", "")
+        _stop(f"did not converge; the results are marked. {reason}".rstrip(), NOT_CONVERGED)
     if summary.get("failed"):
         _stop(f"{summary['failed']} of the models failed, and are marked.", NOT_CONVERGED)
 

@@ -96,5 +96,9 @@ def _convergence(figure: FigureBase, model: Simulation) -> None:
             axes.plot(iteration, change, color=FAINT, linewidth=0.5)
             axes.plot(iteration, change.mean(axis=1), ".-", color=MONTE_CARLO, linewidth=2)
             axes.set_yscale("log", nonpositive="mask")
+        if (averaged := np.flatnonzero(model.history.get("averaged", [])) + 1).size:
+            span = (averaged[0] - 0.5, averaged[-1] + 0.5)
+            axes.axvspan(*span, color=MODEL, alpha=0.1, linewidth=0, label="averaged")
+            axes.legend(fontsize=8, loc="lower left")
         axes.set(xlabel="iteration", ylabel=rf"$|\Delta {symbol}| / {symbol}$")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -65,33 +65,24 @@ class Atmosphere:
         self.intensity = guess.dilution[:, None] * planck(self.data.bins.nu, guess.t_radiation)
         populations = np.outer(self.shells.atoms[:, 0], np.append(np.full(LEVELS, 1e-10), 1))
         gas = Gas(guess.t_radiation * guess.dilution**0.05, guess.n_electron, populations)
-        self._choose_importance(guess.n_electron)
-        self._quantum = np.ones(self.importance.shape)
-        self._use_lines(np.empty(0, int))
+        self._quantum = np.ones(self.intensity.shape)
+        none = metal_lines(self.data.bins, settings.iron_gf, np.empty(0, int))
+        self.lines = line_list(self.data, none, settings.shells)
         self._solve(gas)
         self.choose_lines()
         self._solve(self.plasma.gas)
 
-    def _use_lines(self, chosen: np.ndarray) -> None:
-        metals = metal_lines(self.data.bins, self.settings.iron_gf, chosen)
-        self.lines = line_list(self.data, metals, self.settings.shells)
-
-    def _choose_importance(self, n_electron: np.ndarray) -> None:
-        depth, beta = self.shells.depth(n_electron), self.shells.photosphere(n_electron)
-        depth = (depth[1:] + depth[:-1]) / 2
-        self.importance = importance_map(depth, self.data.bins.nu, self.intensity, beta)
-        if not self.settings.splitting or self.settings.walk == "plain":
-            self.importance[:] = 0
-        # J_ν is smooth over the range of Doppler shifts, and more so at depth.
-        self._window = np.ceil(beta / BIN_WIDTH * (1 + np.minimum(depth, 4)) / 5).astype(int)
-
     def _solve(self, gas: Gas) -> None:
+        # J_ν is smooth over the range of Doppler shifts, and more so at depth.
+        depth, beta = self.shells.depth(gas.n_electron)[1:], self.shells.photosphere(gas.n_electron)
+        self._window = np.ceil(beta / BIN_WIDTH * (1 + np.minimum(depth, 4)) / 5).astype(int)
         field = describe_field(self.intensity, self.data.bins, self._window, self._quantum)
         self.plasma = update_plasma(self.data, self.shells, field, gas, self.lines.metals)
 
     def choose_lines(self) -> None:
         """Keep the lines that matter most in the gas as it now is."""
-        self._use_lines(choose_lines(self.data, self.shells, self.plasma))
+        chosen = choose_lines(self.data, self.shells, self.plasma, self.random.random())
+        self.lines = line_list(self.data, chosen, self.settings.shells)
 
     def walk(self, packets: int, synthesise: bool) -> tuple[Iteration, np.ndarray]:
         """Send packets through the gas. Return what they measured, and their J_ν."""
@@ -99,10 +90,19 @@ class Atmosphere:
         bins, edges = data.bins, shells.edges
         medium = build_medium(data, shells, plasma, self.lines, self.t_inner, self.threads)
         virtual = VIRTUAL_PACKETS * (synthesise and settings.synthesis == "virtual")
-        importance = None if virtual or settings.walk == "plain" else self.importance
+        photosphere = shells.photosphere(plasma.gas.n_electron)
+        importance = importance_map(medium, bins.nu, self.intensity, photosphere)
+        plain = virtual or settings.walk == "plain"
+        importance *= settings.splitting and not plain
         tallied = visible_lines(medium, bins.first_pixel) * synthesise
         tally = run_packets(
-            medium, packets, self.random, self.threads, importance, virtual, tallied
+            medium,
+            packets,
+            self.random,
+            self.threads,
+            None if plain else importance,
+            virtual,
+            tallied,
         )
 
         # With the Lyman continuum in detailed balance, what the boundary emits there returns.
@@ -112,10 +112,9 @@ class Atmosphere:
         mean = mean_intensity(edges, tally, packet_flux)
         visit = 2 * np.minimum(np.diff(edges), BIN_WIDTH * self._window) * tables.SCALE / BIN_WIDTH
         self._quantum = (0.3 * per_volume(edges, packet_flux) * visit)[:, None] / np.where(
-            self.importance > 0, self.importance, 1
+            importance > 0, importance, 1
         )
 
-        photosphere = shells.photosphere(plasma.gas.n_electron)
         spectra = {}
         if synthesise:
             pixels = slice(bins.first_pixel, bins.first_pixel + WAVELENGTH.size)
@@ -171,6 +170,4 @@ class Atmosphere:
             self.intensity = remap(self.intensity, old, self.shells)
             self._quantum = remap(self._quantum, old, self.shells)
             gas = Gas(*(np.exp(remap(np.log(values), old, self.shells)) for values in gas))
-        if move_shells:
-            self._choose_importance(gas.n_electron)
         self._solve(gas)

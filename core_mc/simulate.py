@@ -75,6 +75,7 @@ def _average(
             return kept, f"After {len(history)} iterations {cause}. Raise max_iterations."
         tick("Collecting the spectrum", done, max(needed, done + packets))
         atmosphere.relax(intensity, 0.7, move_shells=False)
+        atmosphere.choose_lines()  # a new sample of the weak ones, so that their noise averages out
 
 
 def simulate(

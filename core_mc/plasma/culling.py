@@ -9,9 +9,11 @@ from core_mc.constants import ANGSTROM, C_LIGHT, SIGMA_CLASSICAL
 from core_mc.frequency import BIN_WIDTH, frequencies
 from core_mc.kernel import kernel
 from core_mc.plasma.field import COARSE_SHIFT, coarse_shares
-from core_mc.plasma.lines import oscillator_strengths
+from core_mc.plasma.lines import Lines, metal_lines, oscillator_strengths
 from core_mc.plasma.state import Physics, Plasma
 from core_mc.structure import Shells
+
+RAREST = 0.01
 
 
 @cache
@@ -48,8 +50,30 @@ def _scores(
     return scores
 
 
-def choose_lines(data: Physics, shells: Shells, plasma: Plasma) -> np.ndarray:
-    """Return the `settings.lines` lines of the atomic table that change the light the most.
+def thin_out(scores: np.ndarray, count: int, phase: float) -> tuple[np.ndarray, np.ndarray]:
+    """Choose about `count` lines, and return them with the factors on their gf.
+
+    Lines above a threshold are all kept. Of those that reach a share p of it, an even sample
+    of p along the frequency axis is kept and made 1/p as strong, which preserves the summed
+    opacity of the weak lines. Only those below RAREST of the threshold are simply dropped.
+    `phase`, in [0, 1), picks one of the possible samples.
+    """
+    threshold = float(np.partition(scores, -count)[-count]) if count else 0.0
+    if threshold == 0:
+        chosen = np.flatnonzero((scores > 0) & bool(count))
+        return chosen, np.ones(chosen.size)
+    candidates = np.flatnonzero(scores > RAREST * threshold)
+    scores = scores[candidates].astype(float)
+    for _ in range(12):
+        chance = np.minimum(scores / threshold, 1) * (scores > RAREST * threshold)
+        threshold *= (chance.sum() / count) ** 1.5
+    taken = np.diff(np.floor(np.cumsum(chance * (chance < 1)) + phase), prepend=0) > 0
+    taken |= chance == 1
+    return candidates[taken], 1 / chance[taken]
+
+
+def choose_lines(data: Physics, shells: Shells, plasma: Plasma, phase: float) -> Lines:
+    """Return `settings.lines` lines that stand for the whole atomic table in this gas.
 
     A line scores Σ min(τ, 1) Δr w/(1 + τ_above) over the shells, which is its share of the
     depth that light of its frequency has to cross. The weight w is the share of J at that
@@ -58,7 +82,7 @@ def choose_lines(data: Physics, shells: Shells, plasma: Plasma) -> np.ndarray:
     """
     table, settings, nu = load_atomic_table(), data.settings, data.bins.nu
     if settings.lines >= table.line_nu.size:
-        return np.arange(table.line_nu.size)
+        return metal_lines(data.bins, settings.iron_gf, np.arange(table.line_nu.size))
     at, strength = _candidates(settings.lyman_continuum == "transported", settings.iron_gf)
     some = slice(None, None, max(shells.density.size // 16, 1))
     column = plasma.level_densities(np.arange(table.level_g.size))[some].T * shells.age
@@ -74,4 +98,4 @@ def choose_lines(data: Physics, shells: Shells, plasma: Plasma) -> np.ndarray:
     above = thomson + np.cumsum(forest[:, ::-1], axis=1)[:, ::-1]
     worth = width * share * (1 + thomson) ** 0.5 / (1 + above)
     scores = _scores(at, strength, table.line_lower, column, worth.astype(np.float32, order="C"))
-    return np.sort(np.argpartition(-scores, settings.lines)[: settings.lines])
+    return metal_lines(data.bins, settings.iron_gf, *thin_out(scores, settings.lines, phase))

@@ -85,11 +85,13 @@ def oscillator_strengths(iron_gf: str) -> np.ndarray:
     return gf
 
 
-def metal_lines(bins: Frequencies, iron_gf: str, chosen: np.ndarray) -> Lines:
-    """Return the chosen lines of the atomic table, given in the table's order."""
+def metal_lines(
+    bins: Frequencies, iron_gf: str, chosen: np.ndarray, boost: np.ndarray | float = 1.0
+) -> Lines:
+    """Return the chosen lines of the atomic table, given in its order, with gf times `boost`."""
     table = load_atomic_table()
-    chosen = chosen[(table.line_nu[chosen] < bins.nu[0]) & (table.line_nu[chosen] > bins.nu[-2])]
-    gf = oscillator_strengths(iron_gf)[chosen]
+    inside = (table.line_nu[chosen] < bins.nu[0]) & (table.line_nu[chosen] > bins.nu[-2])
+    chosen, gf = chosen[inside], (oscillator_strengths(iron_gf)[chosen] * boost)[inside]
     return _lines(
         bins, table.line_nu[chosen], gf, table.line_lower[chosen], table.line_upper[chosen]
     )

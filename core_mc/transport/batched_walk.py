@@ -137,7 +137,11 @@ def _refill(medium: Medium, batch: Batch, i: int, packets: int, stream: np.ndarr
             geometry, (batch.count[LAUNCHED] + uniform(stream)) / packets, stream
         )
         batch.count[LAUNCHED] += 1
-        shell, line, energy = 0, lines_passed(medium.opacities, position), 1.0
+        shell, line, energy = (
+            0,
+            lines_passed(medium.opacities, position),
+            geometry.launch_energy[int(position)],
+        )
         r2, z = geometry.edges[0] ** 2, boundary_direction(geometry, stream)
     else:
         return False

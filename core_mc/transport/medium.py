@@ -75,6 +75,10 @@ def boundary(bins: Frequencies, temperature: float) -> tuple[np.ndarray, float]:
     return cumulative / cumulative[-1], float(share)
 
 
+def geometry(edges: np.ndarray, relativity: bool, bins: Frequencies, t_inner: float) -> Geometry:
+    return Geometry(edges, float(relativity), boundary(bins, t_inner)[0], np.ones(bins.nu.size))
+
+
 def majorant(thomson: np.ndarray, absorption: np.ndarray) -> np.ndarray:
     """Return Thomson opacity plus the largest absorption in each coarse bin and 16 bins on."""
     halves = np.arange(0, absorption.shape[1], 1 << COARSE_SHIFT - 1)
@@ -139,7 +143,7 @@ def build_medium(
     last_state, way_out = macro_atom.absorbing_chain(flows, exits)
     thomson = shells.thomson(gas.n_electron)
     return Medium(
-        Geometry(shells.edges, float(data.settings.relativity), boundary(bins, t_inner)[0]),
+        geometry(shells.edges, data.settings.relativity, bins, t_inner),
         Opacities(
             thomson,
             absorption,

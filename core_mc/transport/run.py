@@ -5,11 +5,23 @@ from queue import Empty, SimpleQueue
 import numpy as np
 
 from core_mc.kernel import Threads
+from core_mc.plasma.field import COARSE_SHIFT
 from core_mc.transport.batched_walk import batched_walk
 from core_mc.transport.lanes import Batch
 from core_mc.transport.tables import Estimators, Medium
 
 BLOCK = 8000  # packets, at most
+
+
+def _favour(medium: Medium, importance: np.ndarray, packets: int) -> tuple[Medium, int]:
+    """Launch the energy of `packets` in more, lighter ones at the important frequencies."""
+    geometry = medium.geometry
+    boost = np.maximum(importance[0, np.arange(geometry.boundary.size) >> COARSE_SHIFT], 1)
+    cumulative = np.cumsum(np.diff(geometry.boundary, prepend=0) * boost)
+    launches = round(packets * cumulative[-1])
+    energy = packets * cumulative[-1] / launches / boost.astype(float)
+    geometry = geometry._replace(boundary=cumulative / cumulative[-1], launch_energy=energy)
+    return medium._replace(geometry=geometry), launches
 
 
 def run_packets(
@@ -22,6 +34,8 @@ def run_packets(
     tallied_lines: int = 0,
 ) -> Estimators:
     """Walk `packets` through `medium`: in batches, or plainly if there is no `importance`."""
+    if importance is not None:
+        medium, packets = _favour(medium, importance, packets)
     count = 4 * -(-packets // (4 * BLOCK))
     blocks: SimpleQueue[tuple[int, np.ndarray]] = SimpleQueue()
     sizes = np.diff(np.arange(count + 1) * packets // count)

@@ -41,6 +41,7 @@ class Geometry(NamedTuple):
     edges: np.ndarray
     relativity: float  # 1, or 0 for a first-order Doppler shift alone
     boundary: np.ndarray  # cumulative spectrum of the inner boundary, by bin
+    launch_energy: np.ndarray  # by bin: 1, unless `boundary` favours the important frequencies
 
 
 class Opacities(NamedTuple):

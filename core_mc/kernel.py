@@ -21,9 +21,10 @@ _OPTIONS: dict[str, Any] = {
 # A kernel that may allocate arrays.
 kernel = numba.njit(**_OPTIONS)
 # One that may not. It counts no references, which would cost more than the physics.
-lean_kernel = numba.njit(_nrt=False, **_OPTIONS)
+_LEAN = _OPTIONS | {"_nrt": False}
+lean_kernel = numba.njit(**_LEAN)
 # A step of a lean kernel, merged into its caller.
-step = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
+step = numba.njit(forceinline=True, **_LEAN)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -40,8 +41,7 @@ bits_of = _reinterpret(numba.float64, numba.int64)
 float_of = _reinterpret(numba.int64, numba.float64)
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start loading array.flat[index] into the cache, without waiting for it."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -56,6 +56,9 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.int64), generate
 
 
+prefetch: Callable[[np.ndarray, int], None] = intrinsic(_prefetch)  # type: ignore[assignment]
+# An unsigned index spares the test for a negative one.
+unsigned: Any = np.uint64
 LN2 = 0.6931471805599453
 
 
@@ -94,6 +97,10 @@ class Threads:
 
     def map(self, function: Callable[[Any], Any], pieces: Iterable[Any]) -> list[Any]:
         return list((self._pool.map if self._pool else map)(function, pieces))
+
+    def start(self, task: Callable[[], Any]) -> Callable[[], Any]:
+        """Begin a task beside later work. Return the function that waits for its result."""
+        return self._pool.submit(task).result if self._pool else task
 
     def close(self) -> None:
         if self._pool:

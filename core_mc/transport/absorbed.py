@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from core_mc.kernel import prefetch, step
+from core_mc.kernel import unsigned as u
 from core_mc.plasma.field import COARSE_SHIFT
 from core_mc.transport.interact import (
     DESTROYED,
@@ -26,7 +27,6 @@ from core_mc.transport.motion import emission_direction
 from core_mc.transport.random import random_bits
 from core_mc.transport.tables import FIRST_METAL, RESONANCE, Estimators, Medium
 
-u = np.uint64
 MOST_COPIES = 64
 
 
@@ -56,16 +56,16 @@ def weigh(batch: Batch, shell: int, energy: float, importance: float) -> tuple[i
 @step
 def _room(batch: Batch) -> int:
     """How many may be made of one. The last rows are kept for packets that already exist."""
-    return max(min(MOST_COPIES, WAITING - batch.count[0]), 1)
+    return max(min(MOST_COPIES, WAITING - batch.counts[0]), 1)
 
 
 @step
 def put_aside(
     batch: Batch, shell: int, line: int, r2: float, z: float, position: float, energy: float
 ) -> None:
-    row = batch.waiting[u(batch.count[0])]
+    row = batch.waiting[u(batch.counts[0])]
     row[0], row[1], row[2], row[3], row[4], row[5] = shell, line, r2, z, position, energy
-    batch.count[0] += 1
+    batch.counts[0] += 1
 
 
 @step
@@ -135,8 +135,8 @@ def emit_pool(
     with its own draw. Parts at important frequencies go on alone. The first of the others
     carries them all, which is a fair sample of them and conserves energy exactly.
     """
-    pool, count = batch.pool, batch.count[ABSORBED]
-    batch.count[ABSORBED] = 0
+    pool, count = batch.pool, batch.counts[ABSORBED]
+    batch.counts[ABSORBED] = 0
     _cascade(medium, pool, count, stream)
     for k in range(count):
         row = pool.shell[k] * estimators.line_emission.shape[1]
@@ -155,7 +155,7 @@ def emit_pool(
                 _release(medium, importance, batch, k, position, emitter, energy, stream)
                 continue
             if carried == 0:
-                kept = (position, np.int64(emitter))
+                kept = (position, int(emitter))
             carried += energy
         if carried > 0:
             _release(medium, importance, batch, k, kept[0], kept[1], carried, stream)

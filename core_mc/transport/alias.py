@@ -4,9 +4,12 @@ Row k of a table holds how often, out of ALWAYS, outcome k is kept, and the outc
 otherwise, counted from the table's first row.
 """
 
+from typing import Any
+
 import numpy as np
 
 from core_mc.kernel import kernel, step
+from core_mc.kernel import unsigned as u
 
 BITS = 15
 ALWAYS = 1 << BITS
@@ -17,7 +20,7 @@ def fill_alias(
     table: np.ndarray, weights: np.ndarray, first: int, end: int, order: np.ndarray
 ) -> float:
     """Fill table[first:end] from the weights, and return their sum. `order` is scratch space."""
-    u, total = np.uint64, 0.0
+    total = 0.0
     for k in range(u(first), u(end)):
         total += weights[k]
     scale = (end - first) / total if total > 1e-290 else 0.0
@@ -60,7 +63,8 @@ def alias_tables(weights: np.ndarray) -> np.ndarray:
 @step
 def alias_row(first: int, count: int, bits: np.uint64) -> int:
     """Choose a row evenly, with the lowest 32 of the random bits."""
-    return first + np.int64(((bits & np.uint64(0xFFFFFFFF)) * np.uint64(count)) >> np.uint64(32))
+    offset: Any = np.int64(((bits & u(0xFFFFFFFF)) * u(count)) >> u(32))
+    return first + offset
 
 
 @step

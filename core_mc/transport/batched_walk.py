@@ -2,13 +2,13 @@
 
 After `fly`, short passes over the lanes look up the lines, tally, and deal with the rarer
 events. A pass treats many independent packets, so their waits for memory overlap.
-Indices are unsigned (`u`), which spares each the test for a negative index.
 """
 
 import numpy as np
 
 from core_mc.frequency import CELLS_PER_BIN
 from core_mc.kernel import lean_kernel, prefetch, step
+from core_mc.kernel import unsigned as u
 from core_mc.plasma.field import COARSE_SHIFT
 from core_mc.transport import lanes as at
 from core_mc.transport.absorbed import emit_pool, importance_at, put_aside, weigh
@@ -23,8 +23,6 @@ from core_mc.transport.interact import (
 from core_mc.transport.lanes import ABSORBED, LAUNCHED, Batch, fly
 from core_mc.transport.random import exponential, search, uniform
 from core_mc.transport.tables import SCALE, STEPS, Estimators, Medium
-
-u = np.uint64
 
 
 @step
@@ -93,7 +91,7 @@ def _conclude(
 ) -> bool:
     """Finish the step of an eventful lane, and say if it still holds its packet."""
     f, n, opacities, pool = batch.reals, batch.wholes, medium.opacities, batch.pool
-    shell, crossing, k = n[u(at.SHELL + i)], n[u(at.CROSSING + i)], u(batch.count[ABSORBED])
+    shell, crossing, k = n[u(at.SHELL + i)], n[u(at.CROSSING + i)], u(batch.counts[ABSORBED])
     spot = u(n[u(at.CELL + i)]) // u(CELLS_PER_BIN)
     if f[u(at.LINE_TAU + i)] < 0:
         pool.line[k] = line = _stop_at_line(medium, estimators, batch, i)
@@ -113,7 +111,7 @@ def _conclude(
             put_aside(batch, shell, n[u(at.LINE + i)], f[u(at.R2 + i)], z, position, energy)
         return copies > 0
     pool.shell[k], pool.r2[k], pool.energy[k] = shell, f[u(at.R2 + i)], f[u(at.ENERGY + i)]
-    batch.count[ABSORBED] += 1
+    batch.counts[ABSORBED] += 1
     return False
 
 
@@ -121,9 +119,9 @@ def _conclude(
 def _refill(medium: Medium, batch: Batch, i: int, packets: int, stream: np.ndarray) -> bool:
     """Put a waiting or a new packet in lane i, if there is one. Launches are stratified in ν."""
     f, geometry = batch.reals, medium.geometry
-    if batch.count[0]:
-        batch.count[0] -= 1
-        row = batch.waiting[u(batch.count[0])]
+    if batch.counts[0]:
+        batch.counts[0] -= 1
+        row = batch.waiting[u(batch.counts[0])]
         shell, line, r2, z, position, energy = (
             int(row[0]),
             int(row[1]),
@@ -132,11 +130,11 @@ def _refill(medium: Medium, batch: Batch, i: int, packets: int, stream: np.ndarr
             row[4],
             row[5],
         )
-    elif batch.count[LAUNCHED] < packets:
+    elif batch.counts[LAUNCHED] < packets:
         position = boundary_position(
-            geometry, (batch.count[LAUNCHED] + uniform(stream)) / packets, stream
+            geometry, (batch.counts[LAUNCHED] + uniform(stream)) / packets, stream
         )
-        batch.count[LAUNCHED] += 1
+        batch.counts[LAUNCHED] += 1
         shell, line, energy = (
             0,
             lines_passed(medium.opacities, position),
@@ -169,12 +167,12 @@ def batched_walk(
     f, n, geometry = batch.reals, batch.wholes, medium.geometry
     last_position = medium.opacities.absorption.shape[1] - 0.01
     active = 0
-    batch.count[:] = 0
+    batch.counts[:] = 0
     for shell in range(batch.phase.size):
         batch.phase[shell] = uniform(stream)
     while True:
         # Towards the end the pool is emptied early, to keep the lanes busy.
-        if batch.count[ABSORBED] >= (at.POOL if active == at.LANES else active // 2):
+        if batch.counts[ABSORBED] >= (at.POOL if active == at.LANES else active // 2):
             emit_pool(medium, estimators, importance, batch, stream)
         while active < at.LANES and _refill(medium, batch, active, packets, stream):
             active += 1

@@ -54,7 +54,7 @@ class Batch(NamedTuple):
     reals: np.ndarray
     wholes: np.ndarray
     waiting: np.ndarray  # for a lane: rows of shell, line, r², z, position and energy
-    count: np.ndarray  # how many wait, were LAUNCHED, and are ABSORBED
+    counts: np.ndarray  # how many wait, were LAUNCHED, and are ABSORBED
     pool: Pool
     phase: np.ndarray  # of the roulette, by shell
 

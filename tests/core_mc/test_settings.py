@@ -1,0 +1,103 @@
+"""Configuration files, and users' tables of velocity, density and abundances."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from core_mc.constants import C_KM_S
+from core_mc.errors import InputError
+from core_mc.parameters import REFERENCE
+from core_mc.settings import Settings
+from core_mc.structure import composition, place_edges, profile
+from core_mc.structure_table import read_structure
+
+TABLE = "velocity,density,H,He\n4000,1e-12,0.3,0.7\n8000,1e-15,0.7,0.3\n"
+
+
+def test_configuration_with_a_table_survives_json(tmp_path):
+    (tmp_path / "ejecta.csv").write_text(TABLE)
+    (tmp_path / "c.toml").write_text('structure = "ejecta.csv"\nage_days = 12\nnlte = ["He I"]')
+    settings = Settings.from_toml(tmp_path / "c.toml")
+    assert settings.structure["H"] == [0.3, 0.7]
+    assert Settings.from_dict(json.loads(json.dumps(settings.to_dict()))) == settings
+    shells = profile(REFERENCE, settings).shells(np.array([4000, 4001, 7999, 8000]) / C_KM_S)
+    assert shells.atoms[[0, 2], 0] / shells.atoms[[0, 2], 1] == approx([1.70, 9.27], rel=0.01)
+    assert not shells.atoms[:, 2:].any()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('ionization = "saha"', "Did you mean 'ionisation'"),
+        ('excitation = "nlte"', "Choose dilute-lte or lte"),
+        ("shells = 4.5", "whole number from 8"),
+        ('relativity = "no"', "true or false"),
+        ("smoothing = 6", "odd width"),
+        ('nlte = "H I"', "give a list"),
+        ("age_days = 5", "both or neither"),
+        ('structure = "none.csv"', "none.csv cannot be read"),
+        ("shells 4", "not valid TOML"),
+    ],
+)
+def test_bad_configuration_names_the_file_and_the_cause(tmp_path, text, message):
+    (tmp_path / "c.toml").write_text(text)
+    with pytest.raises(InputError, match=rf"c\.toml.*{message}"):
+        Settings.from_toml(tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("8000", "3000", "must rise"),
+        ("8000", "8e8", "within 100"),
+        ("1e-15", "thin", "line 3"),
+        ("1e-15", "nan", "finite"),
+        ("0.7,0.3", "0.7,0.1", "at 8000 km/s sum to 0.8"),
+        ("density", "densty", "Did you mean 'density'"),
+        ("He", "H", "named twice"),
+    ],
+)
+def test_bad_table_is_refused(tmp_path, old, new, message):
+    (tmp_path / "t.csv").write_text(TABLE.replace(old, new))
+    with pytest.raises(InputError, match=rf"t\.csv.*{message}"):
+        read_structure(tmp_path / "t.csv")
+
+
+@given(
+    st.lists(st.floats(100, 7e4), min_size=2, max_size=8, unique=True).map(sorted),
+    st.sampled_from([",", ";", "\t", "  ", ", "]),
+    st.sampled_from(["\n", "\r\n", "\n\n# note\n"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_table_reads_back_however_it_was_saved(tmp_path_factory, velocity, mark, end, encoding):
+    rows = [f"Velocity{mark}DENSITY"] + [f"{v!r}{mark}{1e-9 / v!r}" for v in velocity]
+    path = tmp_path_factory.mktemp("table") / "t.txt"
+    path.write_bytes(end.join(rows).encode(encoding))
+    assert read_structure(path) == {"velocity": velocity, "density": [1e-9 / v for v in velocity]}
+
+
+def test_composition_is_in_cno_equilibrium_and_metallicity_spares_it():
+    solar, poor = composition(1.0), composition(0.1)
+    assert solar[0] / 1.008 / (solar[1] / 4.0026) == approx(5, rel=0.01)
+    assert solar[25] == approx(1.29e-3, rel=0.02)  # iron, Asplund et al. 2009
+    assert poor[25] / solar[25] == approx(0.1, rel=0.01)
+    assert poor[7] / solar[7] == approx(1, rel=0.01)
+
+
+def test_ionised_power_law_has_its_photosphere_and_boundary_where_asked():
+    ejecta = profile(REFERENCE, Settings())
+    shells = ejecta.shells(np.geomspace(*ejecta.beta, 300))
+    electrons = shells.atoms[:, 0] + shells.atoms[:, 1]
+    assert shells.depth(electrons)[0] == approx(27, rel=0.01)
+    assert shells.photosphere(electrons) * C_KM_S == approx(7000, rel=0.002)
+
+    front = 6000 / C_KM_S
+    recombined = electrons * (0.01 + 0.99 / (1 + (shells.centres / front) ** 300))
+    near = [
+        np.sum(abs(place_edges(shells, n, 48) / front - 1) < 0.02) for n in (electrons, recombined)
+    ]
+    assert near[1] > 3 * near[0]

@@ -15,7 +15,7 @@ from core_mc.plasma.grey import grey_guess
 from core_mc.plasma.lines import metal_lines
 from core_mc.plasma.state import physics, update_plasma
 from core_mc.settings import Settings
-from core_mc.spectrum.formal_integral import formal_integral, visible_lines
+from core_mc.spectrum.formal_integral import choose_rays, formal_integral, visible_lines
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.spectrum.sources import mean_intensity, measured_sources, per_volume
 from core_mc.structure import place_edges, profile, remap
@@ -45,7 +45,7 @@ class Iteration(NamedTuple):
 
 
 class Atmosphere:
-    """Alternate `walk` and `relax`. Everything random comes from the one generator."""
+    """Starts from a grey guess. Everything random comes from the one generator."""
 
     def __init__(
         self, parameters: Parameters, settings: Settings, seed: int, threads: Threads
@@ -84,26 +84,23 @@ class Atmosphere:
         chosen = choose_lines(self.data, self.shells, self.plasma, self.random.random())
         self.lines = line_list(self.data, chosen, self.settings.shells)
 
-    def walk(self, packets: int, synthesise: bool) -> tuple[Iteration, np.ndarray]:
-        """Send packets through the gas. Return what they measured, and their J_ν."""
+    def iterate(self, packets: int, damping: float, settled: bool) -> Iteration:
+        """Send packets through the gas, return what they measured, and relax towards it.
+
+        Until the atmosphere has `settled` the shells move. From then on they stay, each walk
+        gives a spectrum, and the weak lines are sampled anew, so that their noise averages out.
+        """
         data, shells, plasma, settings = self.data, self.shells, self.plasma, self.settings
         bins, edges = data.bins, shells.edges
         medium = build_medium(data, shells, plasma, self.lines, self.t_inner, self.threads)
-        virtual = VIRTUAL_PACKETS * (synthesise and settings.synthesis == "virtual")
+        virtual = VIRTUAL_PACKETS * (settled and settings.synthesis == "virtual")
         photosphere = shells.photosphere(plasma.gas.n_electron)
         importance = importance_map(medium, bins.nu, self.intensity, photosphere)
         plain = virtual or settings.walk == "plain"
         importance *= settings.splitting and not plain
-        tallied = visible_lines(medium, bins.first_pixel) * synthesise
-        tally = run_packets(
-            medium,
-            packets,
-            self.random,
-            self.threads,
-            None if plain else importance,
-            virtual,
-            tallied,
-        )
+        tallied = visible_lines(medium, bins.first_pixel) * settled
+        weights = None if plain else importance
+        tally = run_packets(medium, packets, self.random, self.threads, weights, virtual, tallied)
 
         # With the Lyman continuum in detailed balance, what the boundary emits there returns.
         share = boundary(bins, self.t_inner)[1]
@@ -115,26 +112,23 @@ class Atmosphere:
             importance > 0, importance, 1
         )
 
-        spectra = {}
-        if synthesise:
-            pixels = slice(bins.first_pixel, bins.first_pixel + WAVELENGTH.size)
-            spectra["escaped"] = tally.escaped[pixels] * (packet_flux / tables.SCALE / BIN_WIDTH)
-            if virtual:
-                spectra["virtual"] = tally.virtual[pixels] * packet_flux / tables.SCALE / BIN_WIDTH
-            if settings.synthesis != "escaped":
-                sources = measured_sources(
-                    medium, tally, packet_flux, data.continua, plasma.boltzmann, self.t_inner
-                )
-                refinement = int(np.ceil(np.sqrt(packets / 20000)))  # keeps the rays' noise minor
-                spectra["integral"] = formal_integral(
-                    medium,
-                    sources,
-                    bins.first_pixel,
-                    photosphere,
-                    refinement,
-                    self.random,
-                    self.threads,
-                )
+        rays = None
+        if settled and settings.synthesis != "escaped":
+            refinement = int(np.ceil(np.sqrt(packets / 20000)))  # keeps the rays' noise minor
+            rays = choose_rays(edges, photosphere, refinement, self.random)
+        relaxed = self.threads.start(lambda: self._relax(mean / bins.nu, damping, settled))
+        pixels = slice(bins.first_pixel, bins.first_pixel + WAVELENGTH.size)
+        counted = {"escaped": tally.escaped} if settled else {}
+        counted |= {"virtual": tally.virtual} if virtual else {}
+        scale = packet_flux / tables.SCALE / BIN_WIDTH
+        spectra = {name: energies[pixels] * scale for name, energies in counted.items()}
+        if rays:
+            sources = measured_sources(
+                medium, tally, packet_flux, data.continua, plasma.boltzmann, self.t_inner
+            )
+            spectra["integral"] = formal_integral(medium, sources, pixels.start, rays, self.threads)
+        relaxed()
+
         totals = tally.totals * (share / packets / tables.SCALE)
         energy = {
             "escaped": totals[tables.ESCAPED],
@@ -143,7 +137,7 @@ class Atmosphere:
             "expansion": tally.path.sum(dtype=float) * edges[0] * share / packets / tables.SCALE,
             "adiabatic_cooling": totals[tables.COOLED],
         }
-        iteration = Iteration(
+        return Iteration(
             packets,
             int(tally.totals[tables.STEPS]),
             totals[tables.ESCAPED_LAB] * injected * shells.length**2,
@@ -157,13 +151,12 @@ class Atmosphere:
             plasma.thermal_residual,
             {name: values * shells.length**2 / WAVELENGTH for name, values in spectra.items()},
         )
-        return iteration, mean / bins.nu
 
-    def relax(self, measured: np.ndarray, damping: float, move_shells: bool) -> None:
+    def _relax(self, measured: np.ndarray, damping: float, settled: bool) -> None:
         """Move J_ν a share `damping` of the way to the measured one, and solve for the gas."""
         self.intensity += damping * (measured - self.intensity)
         gas = self.plasma.gas
-        if move_shells and self.settings.spacing == "depth":
+        if not settled and self.settings.spacing == "depth":
             old = self.shells
             wanted = place_edges(old, gas.n_electron, self.settings.shells)
             self.shells = self.profile.shells(np.sqrt(old.edges * wanted))
@@ -171,3 +164,5 @@ class Atmosphere:
             self._quantum = remap(self._quantum, old, self.shells)
             gas = Gas(*(np.exp(remap(np.log(values), old, self.shells)) for values in gas))
         self._solve(gas)
+        if settled:
+            self.choose_lines()

@@ -21,7 +21,7 @@ _OPTIONS: dict[str, Any] = {
 # A kernel that may allocate arrays.
 kernel = numba.njit(**_OPTIONS)
 # One that may not. It counts no references, which would cost more than the physics.
-_LEAN = _OPTIONS | {"_nrt": False}
+_LEAN: dict[str, Any] = _OPTIONS | {"_nrt": False}
 lean_kernel = numba.njit(**_LEAN)
 # A step of a lean kernel, merged into its caller.
 step = numba.njit(forceinline=True, **_LEAN)

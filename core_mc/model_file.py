@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -30,9 +31,9 @@ UNITS = {
 }
 
 
-def _variable(name: str, dimensions: tuple[str, ...], values: object) -> xr.Variable:
+def _variable(name: str, dimensions: tuple[str, ...], values: Any) -> xr.Variable:
     unit = next((unit for unit, names in UNITS.items() if name in names), "1")
-    return xr.Variable(dimensions[: np.ndim(values)], values, {"units": unit})  # type: ignore[arg-type]
+    return xr.Variable(dimensions[: np.ndim(values)], values, {"units": unit})
 
 
 def save_model(model: Model, path: str | Path, overwrite: bool = False) -> None:
@@ -92,7 +93,8 @@ def load_model(path: str | Path) -> Model:
         names = (str(name) for name in data if str(name).startswith(prefix))
         return {name.removeprefix(prefix): data[name].values for name in names}
 
-    by_bands = {name: data[name].to_series().to_dict() for name in BY_BAND_SET}
+    results: dict[str, Any] = {name: float(data[name]) for name in SCALARS}
+    results |= {name: data[name].to_series().to_dict() for name in BY_BAND_SET}
     return Model(
         parameters=Parameters(*(float(data[name]) for name in HYPERCUBE)),
         settings=Settings.from_dict(json.loads(data.attrs["settings"]), str(path)),
@@ -110,5 +112,5 @@ def load_model(path: str | Path) -> Model:
             name: (data[f"{name}_luminosity"].values, data[f"{name}_error"].values)
             for name in data.attrs["syntheses"].split()
         },
-        **{name: float(data[name]) for name in SCALARS} | by_bands,
+        **results,
     )

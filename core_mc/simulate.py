@@ -29,10 +29,8 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
     """Iterate with few packets, moving the shells and choosing the lines on the way."""
     for count in range(1, min(MOST_SETTLING, limit) + 1):
         packets = int(FIRST_PACKETS * 1.15 ** min(count - 1, 12))
-        iteration, intensity = atmosphere.walk(packets, synthesise=False)
-        history.append(iteration)
+        history.append(atmosphere.iterate(packets, 0.9 if count < 6 else 0.6, settled=False))
         settled = count >= FEWEST_SETTLING and not drift(history[-8:], SETTLING_TOLERANCE)
-        atmosphere.relax(intensity, 0.9 if count < 6 else 0.6, move_shells=True)
         if settled or count % 5 == 2:
             atmosphere.choose_lines()
         tick("Settling the atmosphere", count, count if settled else None)
@@ -58,7 +56,7 @@ def _average(
         packets = max(int(needed / PLANNED_AVERAGED), 4 * FIRST_PACKETS)
         if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
             packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
-        iteration, intensity = atmosphere.walk(packets, synthesise=True)
+        iteration = atmosphere.iterate(packets, 0.7, settled=True)
         history.append(iteration)
         kept.append(iteration)
         moving = drift(kept, noise) if len(kept) >= FEWEST_AVERAGED else ""
@@ -74,8 +72,6 @@ def _average(
             cause = f"{moving} still drifts" if moving else "the noise is not yet reached"
             return kept, f"After {len(history)} iterations {cause}. Raise max_iterations."
         tick("Collecting the spectrum", done, max(needed, done + packets))
-        atmosphere.relax(intensity, 0.7, move_shells=False)
-        atmosphere.choose_lines()  # a new sample of the weak ones, so that their noise averages out
 
 
 def simulate(

@@ -17,7 +17,7 @@ from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.transport.motion import doppler, path_ratio
 from core_mc.transport.tables import Medium
 
-DISC_RAYS = 20
+DISC_RAYS, MOST_RINGS = 20, 64
 DEEPEST = 8.0  # Thomson depth along a ray beyond which the intensity is the source function
 STEP_DEPTH, STEP_LENGTH = 0.3, 0.004
 MARGIN = 300  # bins: the Doppler shift of the fastest gas
@@ -99,7 +99,7 @@ def _ray(
     far = np.concatenate((reach[shells][::-1], -reach[shells + 1]))
     hits_core = p2 < edges[0] ** 2
     depth = np.cumsum(thomson[shell_of] * (near - far))[: shells.size * (1 if hits_core else 2)]
-    deepest = min(np.searchsorted(depth, DEEPEST), depth.size - 1)
+    deepest = min(int(np.searchsorted(depth, DEEPEST)), depth.size - 1)
 
     intensity, through, added = np.zeros(pixels), np.empty(pixels), np.empty(pixels)
     z = far[deepest]
@@ -143,19 +143,20 @@ def _ray(
     return intensity
 
 
-def formal_integral(
-    medium: Medium,
-    sources: Sources,
-    first_pixel: int,
-    photosphere: float,
-    refinement: int,
-    random: np.random.Generator,
-    threads: Threads,
-) -> np.ndarray:
-    """Return 8π² ∫ νI_ν p dp of each pixel: νL_ν over the square of the unit of length."""
-    edges2 = medium.geometry.edges**2
-    limb = edges2[max(np.searchsorted(edges2, photosphere**2) - 4, 0)]
-    strata = np.append(np.linspace(0, limb, DISC_RAYS + 1), edges2[edges2 > limb])
+class Rays(NamedTuple):
+    p2: np.ndarray  # squared impact parameters
+    area: np.ndarray  # the range of p² that each stands for
+    phase: np.ndarray  # where in the pixels each samples
+
+
+def choose_rays(
+    edges: np.ndarray, photosphere: float, refinement: int, random: np.random.Generator
+) -> Rays:
+    """Draw `refinement` rays in each of DISC_RAYS rings, and in each shell beyond the limb."""
+    outer = edges[max(int(np.searchsorted(edges, photosphere)) - 4, 0) :] ** 2
+    if outer.size > MOST_RINGS:
+        outer = outer[np.linspace(0, outer.size - 1, MOST_RINGS).astype(int)]
+    strata = np.append(np.linspace(0, outer[0], DISC_RAYS + 1), outer[1:])
     index = np.arange((strata.size - 1) * refinement + 1) / refinement
     strata = np.interp(index, np.arange(strata.size), strata)
     area = np.diff(strata)
@@ -164,9 +165,16 @@ def formal_integral(
     draws = random.random((area.size + 1) // 2)
     offset = np.column_stack([draws, 1 - draws]).ravel()[: area.size]
     phase = (random.random() + np.arange(area.size) * (math.sqrt(5) - 1) / 2) % 1
+    return Rays(strata[:-1] + offset * area, area, phase)
+
+
+def formal_integral(
+    medium: Medium, sources: Sources, first_pixel: int, rays: Rays, threads: Threads
+) -> np.ndarray:
+    """Return 8π² ∫ νI_ν p dp of each pixel: νL_ν over the square of the unit of length."""
     lines = _shell_lines(medium, sources, first_pixel)
-    rays = threads.map(
+    intensities = threads.map(
         lambda ray: _ray(medium, sources, lines, first_pixel, *ray),
-        zip(strata[:-1] + offset * area, phase, strict=True),
+        zip(rays.p2, rays.phase, strict=True),
     )
-    return 4 * np.pi**2 * area @ np.array(rays)
+    return 4 * np.pi**2 * rays.area @ np.array(intensities)

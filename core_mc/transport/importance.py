@@ -12,8 +12,9 @@ from core_mc.transport.tables import Medium
 
 # The importance is 1 at DEEP, and has risen to SURFACE at SHALLOW, in Thomson depth.
 DEEP, SHALLOW, SURFACE = 25.0, 1.7, 5.0
-# How much low noise is wanted, by wavelength in Å.
-WANTED = {1500: 0, 2400: 0.15, 3100: 0.15, 3450: 4, 5000: 3, 9700: 3, 11500: 0.45, 25000: 0.45, 32000: 0}  # fmt: skip
+# How much low noise is wanted, at these wavelengths in Å.
+KNOTS = (1500, 2400, 3100, 3450, 5000, 9700, 11500, 25000, 32000)
+WANTED = (0, 0.15, 0.15, 4, 3, 3, 0.45, 0.45, 0)
 FAINTEST = 30.0  # the largest boost for being faint
 
 
@@ -36,7 +37,7 @@ def importance_map(
     thermalisation = depth_of(np.sqrt(3 * absorption * (absorption + thomson)))
     wavelength, share = C_LIGHT / nu[:: 1 << COARSE_SHIFT] / ANGSTROM, coarse_shares(intensity, nu)
     faintness = 1 / (share + 1 / FAINTEST)
-    wanted = np.interp(np.log(wavelength), np.log(list(WANTED)), list(WANTED.values()))
+    wanted = np.interp(np.log(wavelength), np.log(KNOTS), WANTED)
     colour = np.maximum(wanted * faintness * (0.023 / beta) ** 0.5, 1)
     deep = min(DEEP, depth[0])
     rise = np.clip(np.log(deep / depth) / np.log(max(deep / SHALLOW, 3)), 0, 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from core_mc.frequency import BIN_WIDTH, CELLS_PER_BIN
 from core_mc.kernel import step, vector_log
+from core_mc.kernel import unsigned as u
 from core_mc.transport.alias import BITS, alias_outcome, alias_row, draw_alias
 from core_mc.transport.motion import aberrate, doppler
 from core_mc.transport.random import exponential, random_bits, search, uniform
@@ -36,7 +37,7 @@ NO_LINE, DESTROYED = -1, -2
 @step
 def lines_passed(opacities: Opacities, position: float) -> int:
     cell = min(int(position * CELLS_PER_BIN), opacities.lines_passed.size - 1)
-    return opacities.lines_passed[np.uint64(cell)]
+    return opacities.lines_passed[u(cell)]
 
 
 @step
@@ -110,22 +111,22 @@ def _continuum_position(
 
 @step
 def metal_row(atom: MetalAtom, level: int, bits: np.uint64) -> int:
-    first = atom.start[np.uint64(level)]
-    return alias_row(first, atom.start[np.uint64(level + 1)] - first, bits)
+    first = atom.start[u(level)]
+    return alias_row(first, atom.start[u(level + 1)] - first, bits)
 
 
 @step
 def metal_jump(atom: MetalAtom, shell: int, level: int, bits: np.uint64) -> tuple[int, bool]:
     """Return the transition by which a level is left, and whether the cascade goes on."""
-    table, first = atom.choice[np.uint64(shell)], atom.start[np.uint64(level)]
+    table, first = atom.choice[u(shell)], atom.start[u(level)]
     jump = alias_outcome(table, first, metal_row(atom, level, bits), bits)
-    return jump, np.int64(bits >> np.uint64(64 - BITS)) < atom.jumps[np.uint64(jump), 2]
+    return jump, np.int64(bits >> u(64 - BITS)) < atom.jumps[u(jump), 2]
 
 
 @step
 def metal_exit(atom: MetalAtom, shell: int, jump: int, stream: np.ndarray) -> int:
     """Return the state after a cascade's last transition: RESONANCE if its line emits."""
-    emits = uniform(stream) < atom.radiative[np.uint64(shell), np.uint64(jump)]
+    emits = uniform(stream) < atom.radiative[u(shell), u(jump)]
     return RESONANCE if emits else K_PACKET
 
 
@@ -149,12 +150,7 @@ def reprocess(
     Returns the new frequency and the emitting line: NO_LINE for a continuum, and DESTROYED
     if the energy went into the adiabatic cooling of the gas.
     """
-    amount, hydrogen, metals, u = (
-        np.int64(energy * SCALE),
-        medium.hydrogen,
-        medium.metals,
-        np.uint64,
-    )
+    amount, hydrogen, metals = np.int64(energy * SCALE), medium.hydrogen, medium.metals
     while state != RESONANCE:
         if state >= FIRST_METAL:
             jump, goes_on = metal_jump(metals, shell, state - FIRST_METAL, random_bits(stream))

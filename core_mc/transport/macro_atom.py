@@ -13,6 +13,7 @@ from core_mc.atomic.table import load_atomic_table
 from core_mc.constants import H_PLANCK, K_BOLTZMANN
 from core_mc.frequency import CELLS_PER_BIN
 from core_mc.kernel import kernel
+from core_mc.kernel import unsigned as u
 from core_mc.plasma.balance import (
     BINDING,
     LEVELS,
@@ -152,7 +153,6 @@ def fill_metal_atom(
     weights, cooling = np.empty(len(atom.jumps)), np.zeros(density.size)
     scale = COLLISION_RATE * gas.n_electron[shell] / np.sqrt(gas.t_electron[shell])
     radiative, photons, factor = atom.radiative[shell], blue_wing[shell], boltzmann[shell]
-    u = np.uint64
     for i in range(lines.nu.size):
         low, up, at = u(lines.lower[i]), u(lines.upper[i]), u(lines.cell[i]) // u(CELLS_PER_BIN)
         excess = max(density[low] - density[up], 0.0)

@@ -108,7 +108,16 @@ def build_medium(
 ) -> Medium:
     """Return the tables for one walk. They reuse the room in `lines`."""
     gas, bins, wing = plasma.gas, data.bins, plasma.field.blue_wing
-    density = plasma.level_densities(lines.metals.levels)
+    emitters = emission_measures(shells, plasma)
+    absorbers = np.column_stack([gas.hydrogen[:, :LEVELS], emitters[:, LEVELS]])
+
+    def continua() -> tuple:
+        columns = absorbers * shells.length, emitters * shells.length
+        return (
+            *continuum.absorption(data.continua, *columns, plasma.boltzmann),
+            continuum.rates(data.continua, plasma.field.intensity, plasma.boltzmann),
+            *continuum.spontaneous_rates(data.continua, plasma.boltzmann),
+        )
 
     def metal_shell(shell: int) -> float:
         depths = np.empty(lines.metals.nu.size)
@@ -119,15 +128,10 @@ def build_medium(
         _place(lines.depth[shell], lines.metal_rank, depths)
         return cooling
 
+    wait = threads.start(continua)
+    density = plasma.level_densities(lines.metals.levels)
     metal_cooling = np.array(threads.map(metal_shell, range(shells.density.size)))
-
-    emitters = emission_measures(shells, plasma)
-    absorbers = np.column_stack([gas.hydrogen[:, :LEVELS], emitters[:, LEVELS]])
-    absorption, ionising = continuum.absorption(
-        data.continua, absorbers * shells.length, emitters * shells.length, plasma.boltzmann
-    )
-    rates = continuum.rates(data.continua, plasma.field.intensity, plasma.boltzmann)
-    spontaneous, cooling = continuum.spontaneous_rates(data.continua, plasma.boltzmann)
+    absorption, ionising, rates, spontaneous, cooling = wait()
     ionisations = absorbers * rates.ionisation - emitters * (rates.recombination - spontaneous)
     emission = macro_atom.Emission(
         np.maximum(ionisations, 0),

@@ -60,9 +60,8 @@ def departures(gas, temperature):
 def test_planck_field_gives_saha_boltzmann_and_its_own_temperature(temperature, lyman):
     gas = settle(temperature, 1.0, Settings(lyman_continuum=lyman))[2].gas
     b = departures(gas, temperature)
-    print(
-        f"\nT_e/T - 1 {abs(gas.t_electron / temperature - 1).max():.1e}, b - 1 {abs(b - 1).max():.1e}"
-    )
+    off = abs(gas.t_electron / temperature - 1).max()
+    print(f"\nT_e/T - 1 {off:.1e}, b - 1 {abs(b - 1).max():.1e}")
     assert gas.t_electron == approx(temperature, rel=1e-3)
     assert b == approx(1, rel=0.015)
 

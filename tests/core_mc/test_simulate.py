@@ -60,7 +60,12 @@ def test_cooler_model_adds_iron_and_calcium(reference, cool):
     assert cool.converged
     for line in (5170.5, 3934.8, 8544.4):
         assert trough(cool, line) < 0.7 * trough(reference, line)
-    assert cool.shells["ionised_fraction"].min() < 0.1 < reference.shells["ionised_fraction"].min()
+    assert (
+        cool.shells["ionised_fraction"].min()
+        < 0.3
+        < 0.9
+        < reference.shells["ionised_fraction"].min()
+    )
 
 
 def test_energy_in_equals_energy_out(reference, cool):
@@ -132,8 +137,10 @@ def test_without_relativity_less_light_is_carried_out(coarse):
     assert quick(relativity=False).energy["escaped"] < 0.75 * coarse.energy["escaped"]
 
 
-def test_resonance_scattering_dilutes_more(coarse):
-    assert quick(line_interaction="resonance").xi["BVI"] < 0.97 * coarse.xi["BVI"]
+def test_resonance_scattering_moves_less_ultraviolet_light_into_the_optical(coarse):
+    model = quick(line_interaction="resonance")
+    optical = [level(one, 3500, 9500) / one.energy["escaped"] for one in (model, coarse)]
+    assert optical[0] < 0.9 * optical[1]
 
 
 def test_saha_ionisation_and_lte_excitation_weaken_the_metal_lines(cool):

@@ -9,7 +9,7 @@ from core_mc.constants import SIGMA_SB
 from core_mc.frequency import BIN_WIDTH, frequencies, planck
 from core_mc.kernel import Threads, vector_exp, vector_log
 from core_mc.plasma.continuum import boltzmann_factors, continua
-from core_mc.spectrum.formal_integral import formal_integral
+from core_mc.spectrum.formal_integral import choose_rays, formal_integral
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.spectrum.sources import mean_intensity, measured_sources
 from core_mc.transport import tables
@@ -137,11 +137,11 @@ def test_one_line_gives_the_sobolev_p_cygni_profile_by_all_three_syntheses():
     tally = walk(medium, packets, "plain", virtual=2)
     boltzmann = boltzmann_factors(BINS.nu, np.full(60, temperature))
     sources = measured_sources(medium, tally, packet_flux, continua(BINS), boltzmann, temperature)
-    random = np.random.default_rng(2)
+    rays = choose_rays(beta * radius, beta, 8, np.random.default_rng(2))
     spectra = {
         "escaped": tally.escaped[PIXELS] * packet_flux / tables.SCALE / BIN_WIDTH,
         "virtual": tally.virtual[PIXELS] * packet_flux / tables.SCALE / BIN_WIDTH,
-        "integral": formal_integral(medium, sources, BINS.first_pixel, beta, 8, random, Threads()),
+        "integral": formal_integral(medium, sources, BINS.first_pixel, rays, Threads()),
     }
     z = np.log(line / WAVELENGTH) / beta
     shown = abs(z) < 3.5

@@ -1,0 +1,154 @@
+"""Speed and memory of the Monte Carlo code, in units of a yardstick run beside it.
+
+    python benchmarks/monte_carlo.py [--yardstick FILE] [--only NAME ...]
+
+It takes about ten minutes, and the figure for threads needs two idle cores.
+"""
+
+import argparse
+import runpy
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from core_mc.kernel import Threads
+from core_mc.parameters import HYPERCUBE, REFERENCE, Parameters
+from core_mc.settings import Settings
+from core_mc.simulate import simulate
+from core_mc.spectrum.pixels import OPTICAL
+from core_mc.transport.run import run_packets
+from core_mc.transport.scattering import scattering_medium
+from core_mc.transport.tables import ESCAPED_LAB, SCALE
+
+Yardstick = dict[str, Any]
+
+
+def timed(task: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> tuple:
+    start = clock()
+    result = task()
+    return clock() - start, result
+
+
+def units(seconds: Any, yardstick: Yardstick) -> Any:
+    """Convert with a fresh measurement, as a machine's speed drifts."""
+    return seconds / yardstick["measure"](100_000)["seconds_per_unit"]
+
+
+def reference(yardstick: Yardstick) -> str:
+    runs = [timed(lambda seed=seed: simulate(REFERENCE, seed=seed)) for seed in range(8)]
+    cost = units(np.array([seconds for seconds, _ in runs]), yardstick)
+    spectra = np.array([model.luminosity[OPTICAL] for _, model in runs])
+    noise = np.sqrt(np.mean(spectra.var(axis=0, ddof=1) / spectra.mean(axis=0) ** 2))
+    xi = np.array([model.xi["BVI"] for _, model in runs])
+    rough = units(timed(lambda: simulate(REFERENCE, noise=0.03))[0], yardstick)
+    return (
+        f"noise 0.01: median {np.median(cost):.1f}, worst {cost.max():.1f} units over 8 seeds; "
+        f"scatter {noise:.2%} a pixel, {xi.std(ddof=1) / xi.mean():.2%} in ξ_BVI. "
+        f"Noise 0.03: {rough:.1f} units"
+    )
+
+
+def hypercube(yardstick: Yardstick) -> str:
+    cost = []
+    for point in qmc.LatinHypercube(5, rng=0).random(20):
+        values = [
+            low * (high / low) ** x if log else low + (high - low) * x
+            for x, (low, high, log, _) in zip(point, HYPERCUBE.values(), strict=True)
+        ]
+        cost.append(units(timed(lambda v=values: simulate(Parameters(*v)))[0], yardstick))
+    return f"20 random points: median {np.median(cost):.1f}, worst {max(cost):.1f} units"
+
+
+def threads(_: Yardstick) -> str:
+    gains, same = [], True
+    for _repeat in range(3):
+        one, two = (
+            timed(lambda n=n: simulate(REFERENCE, threads=n), time.perf_counter) for n in (1, 2)
+        )
+        gains.append(one[0] / two[0])
+        same &= np.array_equal(one[1].luminosity, two[1].luminosity)
+    return f"two are {np.median(gains):.2f} times as fast, of {np.round(gains, 2)}; same result: {same}"
+
+
+def merit(yardstick: Yardstick) -> str:
+    """Each side's variance is the scatter of 600 runs of 8000 packets."""
+    edges, opacity = yardstick["atmosphere"]()
+    medium = scattering_medium(edges, opacity)
+    unsplit = np.zeros((opacity.size, medium.opacities.majorant.shape[1] + 1), np.float32)
+    random = np.random.default_rng(0)
+
+    def ours(seed: int) -> float:
+        return run_packets(medium, 32000, random, Threads(), unsplit).totals[ESCAPED_LAB] / SCALE
+
+    def theirs(seed: int) -> float:
+        return yardstick["walk"](32000, edges, opacity, seed)[2]
+
+    runs = np.array([[timed(lambda w=w, s=s: w(s)) for w in (ours, theirs)] for s in range(150)])
+    seconds, variance = np.median(runs[..., 0], axis=0), runs[..., 1].var(axis=0, ddof=1)
+    return (
+        f"{seconds[1] / seconds[0]:.2f} times the speed, {variance[0] / variance[1]:.2f} times the "
+        f"variance; escaped energy {np.round(runs[..., 1].mean(axis=0) / 32000, 4)}"
+    )
+
+
+_CHILD = """
+import resource, time
+from core_mc.parameters import REFERENCE
+from core_mc.settings import Settings
+from core_mc.simulate import simulate
+simulate(REFERENCE, Settings(max_iterations=2), noise=0.3)
+start = time.process_time()
+packets = simulate(REFERENCE, Settings(shells={}), noise={}).history["packets"].sum()
+print(time.process_time() - start, packets, resource.getrusage(0).ru_maxrss / 1024)
+"""
+
+
+def scaling(_: Yardstick) -> str:
+    def child(shells: int, noise: float) -> np.ndarray:
+        command = [sys.executable, "-c", _CHILD.format(shells, noise)]
+        return np.array(subprocess.check_output(command).split(), float)
+
+    base, packets, shells = child(48, 0.01), child(48, 0.003), child(480, 0.01)
+    return (
+        f"peak memory {base[2]:.0f} MB. {packets[1] / base[1]:.1f} times the packets: "
+        f"{packets[0] / base[0]:.1f} times the time, {packets[2]:.0f} MB. Ten times the shells: "
+        f"{shells[0] / base[0]:.1f} times the time, {shells[2]:.0f} MB"
+    )
+
+
+def start_up(yardstick: Yardstick) -> str:
+    """The whole process of `xiphot simulate`, less the same model in a warm process."""
+    five = [f"--{name.replace('_', '-')}={value}" for name, value in vars(REFERENCE).items()]
+    command = [sys.executable, "-m", "xiphot", "simulate", *five, "--noise=0.3", "--json"]
+    extra = [
+        timed(lambda: subprocess.check_output(command), time.perf_counter)[0]
+        - timed(lambda: simulate(REFERENCE, noise=0.3))[0]
+        for _ in range(3)
+    ]
+    return f"{units(np.median(extra), yardstick):.1f} units"
+
+
+def main() -> None:
+    parts = {f.__name__: f for f in (reference, hypercube, threads, merit, scaling, start_up)}
+    default = Path(__file__).resolve().parents[2] / "shared/benchmark/yardstick.py"
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--yardstick", type=Path, default=default)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    options = parser.parse_args()
+    if not options.yardstick.is_file():
+        parser.error(f"{options.yardstick} does not exist. Give --yardstick.")
+    yardstick = runpy.run_path(str(options.yardstick))
+    print(f"one unit: {yardstick['measure']()['seconds_per_unit']:.2f} s")
+    simulate(REFERENCE, Settings(max_iterations=2), noise=0.3)  # compiles
+    for name in options.only:
+        print(f"{name}: {parts[name](yardstick)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -73,11 +73,11 @@ def threads(_: Yardstick) -> str:
         )
         gains.append(one[0] / two[0])
         same &= np.array_equal(one[1].luminosity, two[1].luminosity)
-    return f"two are {np.median(gains):.2f} times as fast, of {np.round(gains, 2)}; same result: {same}"
+    return f"two are {np.median(gains):.2f} times as fast {np.round(gains, 2)}; same result: {same}"
 
 
 def merit(yardstick: Yardstick) -> str:
-    """Each side's variance is the scatter of 600 runs of 8000 packets."""
+    """Each side's variance is the scatter of 150 runs of 32000 packets."""
     edges, opacity = yardstick["atmosphere"]()
     medium = scattering_medium(edges, opacity)
     unsplit = np.zeros((opacity.size, medium.opacities.majorant.shape[1] + 1), np.float32)

@@ -18,8 +18,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"nnan", "nsz", "arcp", "contract", "afn", "reassoc"},
 }
 
-# A kernel that may allocate arrays.
-kernel = numba.njit(**_OPTIONS)
+# A kernel that may allocate arrays. It is merged into its callers: a call would reach one
+# copy of it after compiling and another after loading the cache, which round differently.
+kernel = numba.njit(forceinline=True, **_OPTIONS)
 # One that may not. It counts no references, which would cost more than the physics.
 _LEAN: dict[str, Any] = _OPTIONS | {"_nrt": False}
 lean_kernel = numba.njit(**_LEAN)

@@ -12,7 +12,7 @@ import numpy as np
 
 from core_mc.atomic.hydrogen import ENERGY, LEVELS, THRESHOLD, WEIGHT, cross_section
 from core_mc.constants import H_PLANCK, K_BOLTZMANN, SAHA_CONSTANT
-from core_mc.kernel import kernel, lean_kernel
+from core_mc.kernel import kernel, step
 from core_mc.plasma.continuum import FREE_FREE, FREE_FREE_OPACITY, ContinuumRates
 from core_mc.plasma.equilibrium import add_line_rates, stationary
 from core_mc.plasma.lines import COLLISION_RATE, Lines
@@ -52,7 +52,7 @@ class Gas(NamedTuple):
     hydrogen: np.ndarray  # cm⁻³ in each level, then the protons
 
 
-@lean_kernel
+@step
 def collision_rates(rates: np.ndarray, upsilon: np.ndarray, t: float, n_electron: float) -> None:
     """Fill in hydrogen's collisional rates[from, to], s⁻¹. Ionisation is Seaton's (1962)."""
     kt, scale = K_BOLTZMANN * t, n_electron / math.sqrt(t)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from core_mc.frequency import CELLS_PER_BIN
-from core_mc.kernel import lean_kernel
+from core_mc.kernel import step
 from core_mc.plasma.lines import Lines, escape_probability
 
 
-@lean_kernel
+@step
 def stationary(rates: np.ndarray, shares: np.ndarray) -> None:
     """Fill in the shares of the states under `rates[from, to]`, which it overwrites.
 
@@ -34,7 +34,7 @@ def stationary(rates: np.ndarray, shares: np.ndarray) -> None:
         shares[k] /= total
 
 
-@lean_kernel
+@step
 def add_line_rates(
     rates: np.ndarray,
     lines: Lines,

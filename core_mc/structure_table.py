@@ -3,6 +3,7 @@
 import codecs
 import csv
 import difflib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from core_mc.errors import InputError
 
 MAX_BETA = 0.25  # the fastest gas that the kernels' series are good for
 MAX_BYTES = 10_000_000
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's error, such as #REF!
 _COLUMNS = {name.lower(): name for name in ("velocity", "density", *ATOMIC_NUMBER)}
 
 
@@ -35,7 +37,7 @@ def read_structure(path: str | Path) -> dict[str, list[float]]:
     rows = [
         (number, line)
         for number, text in enumerate(read_text(path).splitlines(), 1)
-        if (line := text.split("#")[0].strip()).strip(",; \t")
+        if (line := _COMMENT.split(text)[0].strip()).strip(",; \t")
     ]
     if not rows:
         raise InputError(f"{path} is empty. It needs the columns velocity and density.")
@@ -47,6 +49,11 @@ def read_structure(path: str | Path) -> dict[str, list[float]]:
         return [c.strip() for c in next(csv.reader([line.rstrip(separator)], delimiter=separator))]
 
     names = [_COLUMNS.get(name.lower(), name) for name in cells(rows[0][1])]
+    if "velocity" not in names:
+        raise InputError(
+            f"{path}, line {rows[0][0]}: this must be the header, with the columns velocity and "
+            "density. Start a title with #."
+        )
     if len(set(names)) < len(names):
         raise InputError(f"{path}, line {rows[0][0]}: a column is named twice. Keep one.")
     table: dict[str, list[float]] = {name: [] for name in names}

@@ -55,6 +55,8 @@ def test_bad_configuration_names_the_file_and_the_cause(tmp_path, text, message)
         ("8000", "3000", "must rise"),
         ("8000", "8e8", "within 100"),
         ("1e-15", "thin", "line 3"),
+        ("8000", "#REF!", "line 3"),
+        ("velocity", "My model\nvelocity", "line 1: this must be the header"),
         ("1e-15", "nan", "finite"),
         ("0.7,0.3", "0.7,0.1", "at 8000 km/s sum to 0.8"),
         ("density", "densty", "Did you mean 'density'"),

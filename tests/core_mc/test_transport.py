@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
 from core_mc.constants import SIGMA_SB
 from core_mc.frequency import BIN_WIDTH, frequencies, planck
@@ -85,6 +86,19 @@ def test_tallies_are_the_same_for_any_number_of_threads():
     assert all(np.array_equal(a, b) for a, b in zip(one, three, strict=True))
 
 
+def hopf(tau):
+    """Hopf's q(τ) by 24 discrete ordinates: I = τ + μ + Q + Σ L exp(-kτ)/(1 + kμ)."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    mu = (nodes + 1) / 2
+    poles = 1 / mu[::-1]
+    roots = [
+        brentq(lambda k: weights @ (1 / (1 - (k * mu) ** 2)) - 2, low + 1e-10, high - 1e-10)
+        for low, high in zip(poles[:-1], poles[1:], strict=True)
+    ]
+    q, *strengths = np.linalg.solve(np.c_[np.ones(24), 1 / (1 - np.outer(mu, roots))], mu)
+    return q + np.exp(-np.outer(tau, roots)) @ strengths
+
+
 def test_grey_static_atmosphere_follows_hopf():
     depth = np.append(10, np.append(np.linspace(5, 0.5, 10), [0.3, 0.2, 0.1, 0.05, 0.02, 0]))
     edges = 1e-5 * (1 + 1e-4 * (10 - depth))
@@ -93,11 +107,8 @@ def test_grey_static_atmosphere_follows_hopf():
     mean = mean_intensity(edges, tally, 1.0).sum(axis=1) * BIN_WIDTH
     t4 = (np.pi * mean / flux)[1:]  # (T/T_eff)⁴, as B = J in grey radiative equilibrium
     tau = (depth[1:] + depth[:-1])[1:] / 2
-    # Hopf's function as tabulated by Mihalas (1978), Table 3-2.
-    knots = [0, 0.01, 0.03, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 2, 3, 5]
-    q = [0.57735, 0.58824, 0.60124, 0.61076, 0.62792, 0.64955, 0.67309, 0.6858, 0.69353,
-         0.69854, 0.70513, 0.70792, 0.70981, 0.71038]  # fmt: skip
-    error = abs((t4 / (0.75 * (tau + np.interp(tau, knots, q)))) ** 0.25 - 1).max()
+    error = abs((t4 / (0.75 * (tau + hopf(tau)))) ** 0.25 - 1).max()
+    assert hopf(np.array([0, 50])) == approx([3**-0.5, 0.7104], abs=2e-4)
     eddington = abs((t4 / (0.75 * (tau + 2 / 3))) ** 0.25 - 1).max()
     print(f"\nlargest error in T: Hopf {error:.4f}, Eddington {eddington:.4f}")
     assert error < 0.004 < 0.02 < eddington

@@ -12,17 +12,18 @@ from core_mc.errors import InputError
 from core_mc.kernel import Threads
 from core_mc.model import Model
 from core_mc.parameters import Parameters
+from core_mc.plasma.balance import PROTON
 from core_mc.settings import Settings
+from core_mc.structure import PHOTOSPHERE
 from core_mc.summary import spectral_noise, summarise
 
 Progress = Callable[[str, float, float | None], None]
 
 NOISE_RANGE = (0.001, 0.3)
 FIRST_PACKETS, FEWEST_SETTLING, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 10, 40, 0.015
-FEWEST_AVERAGED, PLANNED_AVERAGED = 6, 9
+FEWEST_AVERAGED = 6
 # About how many launched packets give a noise of 0.01, by the way of synthesis.
 PACKETS_NEEDED = {"integral": 4e5, "virtual": 3e7, "escaped": 1e8}
-MARGIN = 0.95  # the noise is itself an estimate, so aim a little below
 
 
 def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: Progress) -> None:
@@ -38,11 +39,21 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
             return
 
 
-def _packets_needed(kept: Sequence[Iteration], synthesis: str, noise: float) -> float:
-    if len(kept) < 3:
-        return PACKETS_NEEDED[synthesis] * (0.01 / noise) ** 2
-    measured = spectral_noise(kept, synthesis)
-    return sum(iteration.packets for iteration in kept) * (measured / (MARGIN * noise)) ** 2
+def _plan(last: Iteration, noise: float) -> tuple[int, float]:
+    """Return over how many walks to spread the packets, and the estimated noise to aim at.
+
+    The estimate is itself noisy, so the aim is below `noise`. A recombination front also
+    remembers the noise of the settling for some seven iterations. That escapes the estimate,
+    and only more iterations dilute it.
+    """
+    hydrogen = last.gas.hydrogen[np.argmin(abs(last.depth - PHOTOSPHERE))]
+    if hydrogen[PROTON] > 0.95 * hydrogen.sum():
+        return 9, 0.95 * noise
+    return int(np.clip(0.18 / noise, 9, 40)), 0.9 * noise
+
+
+def _packets_needed(kept: Sequence[Iteration], synthesis: str, aim: float) -> float:
+    return sum(one.packets for one in kept) * (spectral_noise(kept, synthesis) / aim) ** 2
 
 
 def _average(
@@ -51,9 +62,10 @@ def _average(
     """Collect spectra on fixed shells. Return those to average, and what is amiss if anything."""
     settings = atmosphere.settings
     kept: list[Iteration] = []
-    needed, done = _packets_needed(kept, settings.synthesis, noise), 0
+    walks, aim = _plan(history[-1], noise)
+    needed, done = PACKETS_NEEDED[settings.synthesis] * (0.01 / noise) ** 2, 0
     while True:
-        packets = max(int(needed / PLANNED_AVERAGED), 4 * FIRST_PACKETS)
+        packets = max(int(needed / walks), 4 * FIRST_PACKETS)
         if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
             packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
         iteration = atmosphere.iterate(packets, 0.7, settled=True)
@@ -63,7 +75,8 @@ def _average(
         spent = len(history) >= settings.max_iterations
         if moving and not spent:
             del kept[:2]
-        needed = _packets_needed(kept, settings.synthesis, noise)
+        if len(kept) >= 3:
+            needed = _packets_needed(kept, settings.synthesis, aim)
         done = sum(iteration.packets for iteration in kept)
         if not moving and len(kept) >= FEWEST_AVERAGED and done >= needed:
             tick("Collecting the spectrum", done, done)

@@ -71,7 +71,7 @@ def _candidates(
 ) -> list[tuple[float, int, int, int]]:
     """Return (miss, row, lower, upper), with the listed energy taken as either level's."""
     row, listed = _within(rows.energy, energies, energy_reach)
-    found = []
+    found: list[tuple[float, int, int, int]] = []
     for sign in (1, -1):
         target = energies[listed] + sign * rows.wavenumber[row]
         match, other = _within(target, energies, wavenumber_reach)

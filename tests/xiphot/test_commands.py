@@ -182,12 +182,16 @@ def test_a_terminal_gets_progress_and_ctrl_c_leaves_a_chain_and_no_traceback(tmp
     terminal, stderr = pty.openpty()
     xiphot.emulate(17000, 2.5e-14, 10, 7000, 1, spectrum=tmp_path / "s.ecsv")
     line = "fit s.ecsv --redshift 0 --max-steps 1000000 --effective-samples 1000000 --out out"
+    # A background job inherits a SIGINT that is ignored, unlike a command at a prompt.
+    start = (
+        "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "runpy.run_module('xiphot', run_name='__main__')"
+    )
     process = subprocess.Popen(
-        [sys.executable, "-m", "xiphot", *line.split()],
+        [sys.executable, "-c", start, *line.split()],
         cwd=tmp_path,
         stderr=stderr,
         env=os.environ | {"TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     screen, interrupted = b"", False
     try:

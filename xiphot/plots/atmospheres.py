@@ -35,7 +35,8 @@ def convergence(model: Simulation) -> Figure:
 def model(model: Simulation) -> Figure:
     """Draw the spectrum, the atmosphere and the convergence on one page."""
     figure = Figure(figsize=(11, 10), layout="constrained")
-    top, middle, bottom = figure.subfigures(3, height_ratios=(4, 3, 3))
+    rows = figure.add_gridspec(3, height_ratios=(4, 3, 3))
+    top, middle, bottom = (figure.add_subfigure(rows[i]) for i in range(3))
     _spectrum(top, model)
     if model.shells:
         _atmosphere(middle, model)

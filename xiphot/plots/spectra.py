@@ -60,6 +60,8 @@ def _draw_spectrum(axes: Axes, epoch: Epoch, spectrum: SpectrumComparison) -> No
     seen = np.r_[spectrum.flux[used], spectrum.model[used]] / scale
     margin = 0.1 * np.ptp(seen)
     axes.set_ylim(seen.min() - margin, seen.max() + 2 * margin)
+    # A label in the margin would touch the residuals' top one.
+    axes.set_yticks([y for y in axes.get_yticks() if seen.min() <= y <= seen.max() + margin])
     axes.set_ylabel("flux / continuum" if flattened else r"relative $f_\lambda$", fontsize=9)
     date = "" if epoch.mjd is None else f", MJD {epoch.mjd:.1f}"
     age = f", age {epoch.parameters['age_days'].median:.1f} d"

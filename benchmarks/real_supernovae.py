@@ -15,12 +15,16 @@ from studies import ROOT, Cache, options, print_table
 
 from core_mc.shipped import shipped
 from inference.classical import classical_distance
+from inference.fit import fit_spectrum
 from inference.observations import Supernova
 from inference.readers import read_supernova
+from inference.results import Interval
 from inference.tailored import tailored_distance
 from inference.velocities import tabulated_velocities
 from surrogate.dilution_curves import SOURCES
 from surrogate.emulator import Emulator, load_emulator
+
+HALVES = ("v_ph", "t_eff", "density_index", "metallicity")
 
 
 def tailored(supernova: Supernova, emulator: Emulator) -> dict[str, Any]:
@@ -29,6 +33,25 @@ def tailored(supernova: Supernova, emulator: Emulator) -> dict[str, Any]:
 
 def classical(supernova: Supernova, bands: str, source: str) -> dict[str, Any]:
     return classical_distance(supernova, bands=bands, source=source).to_dict()
+
+
+def halves(supernova: Supernova, emulator: Emulator) -> dict[str, list[float]]:
+    """By how many sigma the fits to each spectrum's blue and red halves differ."""
+    pulls: dict[str, list[float]] = {name: [] for name in HALVES}
+    for spectrum in supernova.spectra:
+        blue, red = (
+            fit_spectrum(
+                replace(spectrum, masks=(*spectrum.masks, mask)),
+                supernova.redshift,
+                reddening=supernova.reddening,
+                emulator=emulator,
+            ).samples
+            for mask in ((5400.0, 30000.0), (1000.0, 5400.0))
+        )
+        for name, found in pulls.items():
+            a, b = Interval.of(np.log(blue[name])), Interval.of(np.log(red[name]))
+            found.append(float((a.median - b.median) / np.hypot(a.error, b.error)))
+    return pulls
 
 
 def leaving_out(supernova: Supernova, epoch: int) -> Supernova:
@@ -113,6 +136,13 @@ def main() -> None:
     result = cache("2017eaw", tailored, other, emulator)
     print_distances("SN 2017eaw, tailored EPM", {"six spectra, BVRI": result})
     print_epochs("SN 2017eaw", result)
+    rows = []
+    for supernova in (full, other):
+        pulls = cache(f"halves-{supernova.name}", halves, supernova, emulator)
+        rows.append(
+            [supernova.name, *(f"{np.sqrt(np.mean(np.square(x))):.1f}" for x in pulls.values())]
+        )
+    print_table("Blue less red half, rms in sigma", ["spectra", *HALVES], rows)
 
 
 if __name__ == "__main__":

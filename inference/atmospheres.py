@@ -174,6 +174,7 @@ def _epoch(posterior: Posterior, best: Linearised, samples: dict[str, np.ndarray
     misfit = _misfit(data, left) | {
         "length_km_s": covariance.length_km_s,
         "noise_factor": covariance.noise_factor,
+        "variance_factor": covariance.inflation,
     }
     if spectrum.flux_kind != "flattened":
         misfit["calibration_rms"] = float(calibration.std())
@@ -197,17 +198,20 @@ def _epoch(posterior: Posterior, best: Linearised, samples: dict[str, np.ndarray
 def _misfit(data: Measurement, residual: np.ndarray) -> dict[str, float]:
     """The rms of the residuals and of the data's features, both less the noise.
 
-    `explained` is the share of the features' variance that the model accounts for.
+    `explained` is the share of the features' variance that the model's account for, at whatever
+    strength suits best. It tells whether the lines are the right ones.
     """
     noise = data.spectrum.log_noise
 
-    def variance(values: np.ndarray) -> float:
-        return max(float(np.average(values**2 - noise**2, weights=1 / (noise**2 + 0.03**2))), 0.0)
+    def mean(values: np.ndarray) -> float:
+        return max(float(np.average(values, weights=1 / (noise**2 + 0.03**2))), 0.0)
 
-    lines = variance(features(data, data.spectrum.log_flux))
+    seen = features(data, data.spectrum.log_flux)
+    modelled, power = seen - features(data, residual), mean(seen**2 - noise**2)
+    explained = mean(seen * modelled) ** 2 / (power * mean(modelled**2)) if power else 0.0
     return {
-        "rms": variance(residual) ** 0.5,
-        "features_rms": lines**0.5,
+        "rms": mean(residual**2 - noise**2) ** 0.5,
+        "features_rms": power**0.5,
         "noise_rms": float(np.median(noise)),
-        "explained": 1 - variance(features(data, residual)) / lines if lines else 0.0,
+        "explained": min(explained, 1.0),
     }

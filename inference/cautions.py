@@ -1,6 +1,7 @@
 """The reasons to distrust a fit, each named with its cause."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from core_mc.parameters import Range
 from inference.priors import Marginal
@@ -16,6 +17,7 @@ POOR_MAG = 0.15
 POOR_CALIBRATION = {"calibrated": 0.08, "relative": 0.25}
 MIN_EXPLAINED = 0.4
 ODD_SIGMA = 3.0
+ODD_PROBABILITY = 0.01
 
 
 def edge_of(draws: np.ndarray, low: float, high: float, log: bool = False) -> float | None:
@@ -58,7 +60,7 @@ def epoch_cautions(
 
 
 def phase_cautions(epoch: Epoch, dated: bool = True) -> list[Caution]:
-    """An age that only the spectrum gives is rough, and so counts only when it is clear."""
+    """An age that only the spectrum gives is rough, and counts only if clearly early."""
     age, t_eff = epoch.parameters["age_days"], epoch.parameters.get("t_eff")
     if (age.median if dated else age.high) < EARLY_DAYS:
         message = (
@@ -67,7 +69,7 @@ def phase_cautions(epoch: Epoch, dated: bool = True) -> list[Caution]:
         )
         return [Caution("too_early", message)]
     cool = t_eff is not None and t_eff.median < COOL_T_EFF
-    if cool or (age.median if dated else age.low) > LATE_DAYS:
+    if cool or (dated and age.median > LATE_DAYS):
         state = f"{age.median:.0f} d" + (f" and T_eff = {t_eff.median:.0f} K" if t_eff else "")
         message = (
             f"{epoch.label} is too late or too cool for a steady-state model, at {state}: after "
@@ -80,16 +82,17 @@ def phase_cautions(epoch: Epoch, dated: bool = True) -> list[Caution]:
 
 def _quality(epoch: Epoch) -> list[Caution]:
     found, misfit, label = [], epoch.misfit, epoch.label
+    swamped = misfit["rms"] > max(misfit["features_rms"], 2 * POOR_RMS)
     if misfit["features_rms"] < max(0.01, 0.5 * misfit["noise_rms"]):
         message = (
             f"{label} shows no clear lines, so neither its type nor its velocity is well "
             "measured. It may be very young, too noisy, or no Type II supernova."
         )
         found.append(Caution("featureless", message))
-    elif misfit["explained"] < MIN_EXPLAINED:
+    elif misfit["explained"] < MIN_EXPLAINED * (1.75 if swamped else 1):
         message = (
             f"{label} does not look like a Type II supernova in its photospheric phase: the best "
-            f"model explains {max(misfit['explained'], 0):.0%} of the variance of its features. "
+            f"model explains {misfit['explained']:.0%} of the variance of its features. "
             "Check its type, the redshift and the frame."
         )
         found.append(Caution("not_type_ii", message))
@@ -123,17 +126,29 @@ def _quality(epoch: Epoch) -> list[Caution]:
     return found
 
 
-def odd_epochs(epochs: list[Epoch]) -> list[Caution]:
-    """The epochs whose own distance disagrees with the others', or whose photosphere speeds up."""
+def odd_epochs(epochs: list[Epoch], repetition: float = 1.0) -> list[Caution]:
+    """The epochs whose own distance disagrees with the others', or whose photosphere speeds up.
+
+    Their variances are taken to hold a factor `repetition` for errors that they have in common.
+    """
     found = []
     left = [epoch for epoch in epochs if "distance_mpc" in epoch.samples]
     while len(left) > 1:
         logs = [Interval.of(np.log(epoch.samples["distance_mpc"])) for epoch in left]
-        mean, weight = np.array([(log.median, log.error**-2) for log in logs]).T
+        mean, weight = np.array([(log.median, repetition / log.error**2) for log in logs]).T
         others = (weight @ mean - weight * mean) / (weight.sum() - weight)
         sigma = np.abs(mean - others) / np.sqrt(1 / weight + 1 / (weight.sum() - weight))
         worst = int(sigma.argmax())
         if sigma[worst] < ODD_SIGMA:
+            chi2 = weight @ (mean - np.average(mean, weights=weight)) ** 2
+            if chdtrc(len(left) - 1, chi2) < ODD_PROBABILITY:
+                message = (
+                    "The epochs are at odds with each other: alone they give from "
+                    f"{np.exp(mean.min()):.3g} to {np.exp(mean.max()):.3g} Mpc (χ² = {chi2:.0f} "
+                    f"for {len(left)} epochs). The distance is less certain than its error says. "
+                    "Check the explosion date and the photometry."
+                )
+                found.append(Caution("odd_epoch", message))
             break
         message = (
             f"{left.pop(worst).label} is at odds with the other epochs: alone it gives "

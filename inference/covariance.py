@@ -8,6 +8,9 @@ where the parameters are measured. One makes the model's own lines stronger or w
 region, which could otherwise pass for a change of temperature or metallicity. The last is broad,
 grows towards the blanketed ultraviolet, and is what the magnitudes feel.
 
+Nor is any one bin trusted to much better than the model fits overall, or the finest details of
+the spectrum would outweigh its lines.
+
 A scale or continuum that is wholly unknown is projected out, which is the same as marginalising
 over it with a flat prior.
 """
@@ -33,6 +36,13 @@ ENVELOPE_KM_S = 8000.0  # the scale on which its size varies
 LINE_ERROR = 0.3  # the share of a line's strength that shapes that envelope
 STRENGTH_LENGTH = 0.06  # in ln λ: lines this close are too strong or too weak together
 WEAK_LINES = 0.03
+# Misfit that looks like a change of the parameters never shows in the residuals. It does show
+# between fits to the blue and the red half of a real spectrum, which differ by about twice their
+# formal errors (benchmarks/real_supernovae.py). So variances grow by this factor where the
+# misfit is well above CLEAR_MISFIT.
+HIDDEN_MISFIT = 4.0
+CLEAR_MISFIT = 0.02
+DETAIL_SHARE = 0.5  # of the residual features' rms, in each bin by itself
 BROAD_SHARE = 0.5  # of the misfit's amplitude
 BROAD_LENGTH = 0.2  # in ln λ
 BLANKETING_EDGE = 4200.0  # Å
@@ -58,7 +68,9 @@ class Covariance:
         average away.
     noise_factor: by how much the bins scatter more than their errors say.
     envelope: the relative size of the line-scale misfit in each bin.
+    detail: the misfit of single bins, where the envelope is 1.
     lines: the model's features in each bin, with an rms of 1 unless they are weak.
+    amplitude: that of the misfit at the optimum.
     """
 
     measurement: Measurement
@@ -69,13 +81,16 @@ class Covariance:
     length_km_s: float = LENGTHS_KM_S[1]
     noise_factor: float = 1.0
     envelope: np.ndarray | float = 1.0
+    detail: float = 0.03
     lines: np.ndarray | float = 0.0
+    amplitude: float = 0.0
 
     @cached_property
     def fixed_terms(self) -> dict[str, np.ndarray]:
-        """The terms that do not scale with the misfit."""
+        """The terms that do not scale with the misfit's amplitude."""
         data, on = self.measurement, float(self.settings.model_errors)
-        noise, bands = np.zeros((2, data.size))
+        noise, bands, detail = np.zeros((3, data.size))
+        detail[: data.bins] = on * self.detail * self.envelope
         noise[: data.bins] = self.noise_factor * data.spectrum.log_noise
         zero_point = on * ZERO_POINT * np.sqrt(self.epochs)
         bands[data.bins :] = [np.hypot(m.error, zero_point) / MAG_PER_LN for m in data.magnitudes]
@@ -85,6 +100,7 @@ class Covariance:
         return {
             "noise": np.diag(noise**2),
             "photometry": np.diag(bands**2),
+            "misfit": np.diag(detail**2),
             "calibration": on * calibration @ calibration.T,
             "emulator": on * self.emulator_scale**2 * (modes @ modes.T + np.diag(floor)),
         }
@@ -93,8 +109,15 @@ class Covariance:
     def misfit(self) -> np.ndarray:
         return float(self.settings.model_errors) * self._misfit(self.length_km_s)
 
+    @property
+    def inflation(self) -> float:
+        """The factor on all variances for misfit that the residuals cannot show."""
+        return 1 + (HIDDEN_MISFIT - 1) * self.amplitude**4 / (self.amplitude**4 + CLEAR_MISFIT**4)
+
     def terms(self, amplitude: float) -> dict[str, np.ndarray]:
-        return self.fixed_terms | {"misfit": amplitude**2 * self.misfit}
+        return self.fixed_terms | {
+            "misfit": self.fixed_terms["misfit"] + amplitude**2 * self.misfit
+        }
 
     @cached_property
     def whitening(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,7 +137,7 @@ class Covariance:
     def tuned(self, residual: np.ndarray, emulator_scale: float) -> "Covariance":
         """Return it with the shape of the misfit and the noise factor that suit `residual`.
 
-        Without them, fringes and understated noise would set the amplitude of the misfit.
+        Without that factor, understated noise would set the amplitude of the misfit.
         """
         if not self.settings.model_errors:
             return self
@@ -140,11 +163,11 @@ class Covariance:
             options = {"ftol": 1e-5, "eps": 1e-5}
             fit = optimize.minimize(cost, start, (misfit,), bounds=bounds, options=options)
             start = fit.x
-            fits.append((fit.fun, length, float(np.exp(fit.x[1]))))
+            fits.append((fit.fun, length, *np.exp(fit.x).tolist()))
             if len(fits) > 1 and fits[-1][0] > fits[-2][0]:
                 break
-        _, length, factor = min(fits)
-        return replace(plain, length_km_s=length, noise_factor=factor)
+        _, length, amplitude, factor = min(fits)
+        return replace(plain, length_km_s=length, amplitude=amplitude, noise_factor=factor)
 
     @cached_property
     def _seen(self) -> np.ndarray:
@@ -177,11 +200,14 @@ class Covariance:
         missed = features(data, residual[: data.bins])
         lines = features(data, spectrum.log_flux) - missed
         bins = ENVELOPE_KM_S / (np.median(np.diff(spectrum.log_wavelength)) * C_KM_S)
-        power = np.maximum(gaussian_filter1d(missed**2 - spectrum.log_noise**2, bins), 0.0)
+        # Noise does not correlate neighbouring bins, and so drops out of their product.
+        shared = missed * np.append(missed[1:], missed[-2])
+        detail = DETAIL_SHARE * np.sqrt(max(shared.mean(), 0.0))
+        power = np.maximum(gaussian_filter1d(shared, bins), 0.0)
         power += gaussian_filter1d((LINE_ERROR * lines) ** 2, bins)
         power += 0.25 * power.mean() + 0.005**2
         lines /= np.hypot(lines.std(), WEAK_LINES)
-        return replace(self, envelope=np.sqrt(power / power.mean()), lines=lines)
+        return replace(self, detail=detail, envelope=np.sqrt(power / power.mean()), lines=lines)
 
     def _misfit(self, length_km_s: float) -> np.ndarray:
         """The misfit's covariance at unit amplitude: at the bins, and averaged over passbands."""

@@ -1,6 +1,6 @@
 """The likelihood of every epoch, for a batch of walkers, as one compiled function.
 
-    ln p = -½ Σ [ (W r)² / (1 + a² λ) + ln(1 + a² λ) ] / repetition
+    ln p = -½ Σ [ (W r)² / (1 + a² λ) + ln(1 + a² λ) ] / tempering
 
 r is data less model in ln(flux), and W and λ come from `Covariance.whitening`. Epochs are padded
 to one size, and sizes are rounded up, so that most fits share their compiled code.
@@ -95,6 +95,7 @@ class Likelihood:
 
     covariances: list[Covariance]
     repetition: float
+    tempering: np.ndarray  # of each epoch: the repetition times its covariance's inflation
 
     def __init__(self, emulator: Emulator, measurements: list[Measurement]) -> None:
         self.emulator, self.measurements = emulator, measurements
@@ -113,6 +114,7 @@ class Likelihood:
 
     def use(self, covariances: list[Covariance], repetition: float = 1.0) -> None:
         self.covariances, self.repetition = covariances, repetition
+        self.tempering = repetition * np.array([c.inflation for c in covariances])
         whiten = np.zeros((len(covariances), self._rows, self._rows))
         eigenvalues, grey = np.zeros((2, len(covariances), self._rows))
         for i, covariance in enumerate(covariances):
@@ -130,14 +132,14 @@ class Likelihood:
         """Return ln p when each epoch takes the distance that suits it best, and that ln D."""
         log_likelihood, pull, weight = self._evaluate(state)
         shift = pull / np.maximum(weight, 1e-6)
-        best = log_likelihood + pull * shift / (2 * self.repetition)
+        best = log_likelihood + pull * shift / (2 * self.tempering)
         return best, state[..., LOG_DISTANCE] - shift / 2
 
     def _evaluate(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         batch = np.ascontiguousarray(state.swapaxes(0, 1), dtype=np.float32)
         terms = np.asarray(self._terms(batch, self._data, self._errors), dtype=float)
         log_likelihood, excess, pull, weight = terms.swapaxes(1, 2)
-        total = log_likelihood / self.repetition - excess**2 / 2
+        total = log_likelihood / self.tempering - excess**2 / 2
         return np.where(np.isfinite(total), total, -1e30), pull, weight
 
     def linearised(self, state: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -149,7 +151,7 @@ class Likelihood:
     def standardiser(self, epoch: int, amplitude: float) -> np.ndarray:
         """The matrix that turns an epoch's r into independent terms of unit variance."""
         matrix, eigenvalues = self.covariances[epoch].whitening
-        return matrix / np.sqrt(self.repetition * (1 + amplitude**2 * eigenvalues))[:, None]
+        return matrix / np.sqrt(self.tempering[epoch] * (1 + amplitude**2 * eigenvalues))[:, None]
 
 
 def _single(*arrays: np.ndarray) -> list[jax.Array]:

@@ -50,20 +50,21 @@ def linearise(posterior: Posterior, u: np.ndarray) -> Linearised:
     gradient, precision = u.copy(), np.eye(u.size)
     for epoch, (rows, by_state) in enumerate(likelihood.linearised(states[0])):
         whiten, eigenvalues = likelihood.covariances[epoch].whitening
+        tempering = likelihood.tempering[epoch]
         jacobian, y = by_state @ slopes[epoch], whiten @ rows[:-1]
         amplitudes = (
             states[0, epoch, AMPLITUDE, None] if columns is None else prior.value(_AMPLITUDES)
         )
         variance = 1 + amplitudes[:, None] ** 2 * eigenvalues
-        profile = (y**2 / variance + np.log(variance)).sum(axis=1) / (2 * likelihood.repetition)
+        profile = (y**2 / variance + np.log(variance)).sum(axis=1) / (2 * tempering)
         best = 0
         if columns is not None:
             best = int(np.argmin(profile + _AMPLITUDES**2 / 2))
             column = columns[epoch]
             u[column], gradient[column] = _AMPLITUDES[best], 0.0
-            information = 2 * ((1 - 1 / variance[best]) ** 2).sum() / likelihood.repetition
+            information = 2 * ((1 - 1 / variance[best]) ** 2).sum() / tempering
             precision[column, column] += information * prior.sigma**2
-        weight = 1 / np.sqrt(likelihood.repetition * variance[best])
+        weight = 1 / np.sqrt(tempering * variance[best])
         design = np.vstack([weight[:, None] * (whiten @ jacobian[:-1]), jacobian[-1]])
         gradient += design.T @ np.append(weight * y, rows[-1])
         precision += design.T @ design
@@ -136,10 +137,8 @@ def _tune(posterior: Posterior, point: Linearised) -> None:
         parts = zip(old, point.residuals, amplitudes, strict=True)
         lines = [r[: c.measurement.bins] - c.calibration(r, a) for c, r, a in parts]
         shared = repetition(old, lines)
-    tuned = [
-        replace(covariance.tuned(residual, float(scale)), epochs=posterior.epochs / shared)
-        for covariance, residual, scale in zip(old, point.residuals, scales, strict=True)
-    ]
+    tuned = [c.tuned(r, float(s)) for c, r, s in zip(old, point.residuals, scales, strict=True)]
+    tuned = [replace(c, epochs=posterior.epochs / (shared * c.inflation)) for c in tuned]
     likelihood.use(tuned, shared)
 
 

@@ -85,6 +85,7 @@ def tailored_distance(
     names = ("distance_mpc", "explosion_mjd", "ebv", "metallicity")
     samples = {name: solution.samples[name] for name in names}
     metallicity = samples["metallicity"], emulator.ranges["metallicity"]
+    repetition = solution.posterior.likelihood.repetition
     used = {m.passband.name: None for epoch in measurements for m in epoch.magnitudes}
     return DistanceResult(
         name=supernova.name,
@@ -98,7 +99,7 @@ def tailored_distance(
             *chain_cautions(solution.diagnostics),
             *remarks,
             *cautions,
-            *odd_epochs(epochs),
+            *odd_epochs(epochs, repetition),
             *prior_cautions(samples, shared),
             *solution.cautions,
             *edge_cautions(supernova.name, "metallicity", *metallicity),
@@ -106,7 +107,7 @@ def tailored_distance(
         settings=solution.settings
         | {
             "bands": list(used),
-            "independent_epochs": len(epochs) / solution.posterior.likelihood.repetition,
+            "independent_epochs": len(epochs) / repetition,
         },
     )
 
@@ -187,7 +188,9 @@ def _budget(solution: Solution) -> dict[str, float]:
         standardise = likelihood.standardiser(i, amplitude)
         gain = standardise.T @ (standardise @ (best.jacobians[i][:, free] @ response))
         for name, term in likelihood.covariances[i].terms(amplitude).items():
-            shares[name] = shares.get(name, 0.0) + likelihood.repetition * float(gain @ term @ gain)
+            shares[name] = shares.get(name, 0.0) + float(
+                likelihood.tempering[i] * gain @ term @ gain
+            )
     values = posterior.values(solution.u)
     level = float(np.mean(level_error(values["misfit"]) ** 2))
     return error_budget(solution.samples, np.log(values["distance_mpc"][:, 0]), shares, level)

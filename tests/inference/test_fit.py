@@ -59,6 +59,7 @@ def test_a_misfit_is_reported_and_widens_the_errors_where_a_plain_chi2_is_overco
     )
     assert honest.epoch.misfit["rms"] == approx(0.06, rel=0.3)
     assert clean.epoch.misfit["rms"] < 0.01
+    assert clean.epoch.misfit["variance_factor"] < 1.1 < 3 < honest.epoch.misfit["variance_factor"]
     assert honest.parameters["v_ph"].error > 2 * clean.parameters["v_ph"].error
 
     def worst(result):

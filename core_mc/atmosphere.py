@@ -18,7 +18,7 @@ from core_mc.settings import Settings
 from core_mc.spectrum.formal_integral import choose_rays, formal_integral, visible_lines
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.spectrum.sources import mean_intensity, measured_sources, per_volume
-from core_mc.structure import place_edges, profile, remap
+from core_mc.structure import Shells, place_edges, profile, remap, remap_positive
 from core_mc.transport import tables
 from core_mc.transport.importance import importance_map
 from core_mc.transport.medium import boundary, build_medium, line_list
@@ -30,6 +30,7 @@ VIRTUAL_PACKETS = 4
 class Iteration(NamedTuple):
     """What one walk measured, and the gas that it went through."""
 
+    shells: Shells
     packets: int
     steps: int
     luminosity: float  # erg/s, in the observer's frame
@@ -84,11 +85,11 @@ class Atmosphere:
         chosen = choose_lines(self.data, self.shells, self.plasma, self.random.random())
         self.lines = line_list(self.data, chosen, self.settings.shells)
 
-    def iterate(self, packets: int, damping: float, settled: bool) -> Iteration:
+    def iterate(self, packets: int, damping: float, settled: bool, move: bool) -> Iteration:
         """Send packets through the gas, return what they measured, and relax towards it.
 
-        Until the atmosphere has `settled` the shells move. From then on they stay, each walk
-        gives a spectrum, and the weak lines are sampled anew, so that their noise averages out.
+        Once the atmosphere has `settled` each walk gives a spectrum, and the weak lines are
+        sampled anew, so that their noise averages out. If `move`, the shells follow the gas.
         """
         data, shells, plasma, settings = self.data, self.shells, self.plasma, self.settings
         bins, edges = data.bins, shells.edges
@@ -116,7 +117,7 @@ class Atmosphere:
         if settled and settings.synthesis != "escaped":
             refinement = int(np.ceil(np.sqrt(packets / 20000)))  # keeps the rays' noise minor
             rays = choose_rays(edges, photosphere, refinement, self.random)
-        relaxed = self.threads.start(lambda: self._relax(mean / bins.nu, damping, settled))
+        relaxed = self.threads.start(lambda: self._relax(mean / bins.nu, damping, settled, move))
         pixels = slice(bins.first_pixel, bins.first_pixel + WAVELENGTH.size)
         counted = {"escaped": tally.escaped} if settled else {}
         counted |= {"virtual": tally.virtual} if virtual else {}
@@ -138,6 +139,7 @@ class Atmosphere:
             "adiabatic_cooling": totals[tables.COOLED],
         }
         return Iteration(
+            shells,
             packets,
             int(tally.totals[tables.STEPS]),
             totals[tables.ESCAPED_LAB] * injected * shells.length**2,
@@ -152,17 +154,17 @@ class Atmosphere:
             {name: values * shells.length**2 / WAVELENGTH for name, values in spectra.items()},
         )
 
-    def _relax(self, measured: np.ndarray, damping: float, settled: bool) -> None:
+    def _relax(self, measured: np.ndarray, damping: float, settled: bool, move: bool) -> None:
         """Move J_ν a share `damping` of the way to the measured one, and solve for the gas."""
         self.intensity += damping * (measured - self.intensity)
         gas = self.plasma.gas
-        if not settled and self.settings.spacing == "depth":
+        if move and self.settings.spacing == "depth":
             old = self.shells
             wanted = place_edges(old, gas.n_electron, self.settings.shells)
             self.shells = self.profile.shells(np.sqrt(old.edges * wanted))
             self.intensity = remap(self.intensity, old, self.shells)
             self._quantum = remap(self._quantum, old, self.shells)
-            gas = Gas(*(np.exp(remap(np.log(values), old, self.shells)) for values in gas))
+            gas = Gas(*(remap_positive(values, old, self.shells) for values in gas))
         self._solve(gas)
         if settled:
             self.choose_lines()

@@ -5,10 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from core_mc.atmosphere import Iteration
+from core_mc.plasma.balance import PROTON
+from core_mc.structure import PHOTOSPHERE
 
 SIGMAS = 3.0
 # The depths that divide the shells into the zones whose T_e and n_e are watched.
 ZONES = (np.inf, 5.0, 1.5, 0.4, 0.05)
+
+
+def has_front(iteration: Iteration) -> bool:
+    """Say whether hydrogen recombines at the photosphere."""
+    hydrogen = iteration.gas.hydrogen[np.argmin(abs(iteration.depth - PHOTOSPHERE))]
+    return bool(hydrogen[PROTON] < 0.95 * hydrogen.sum())
 
 
 def _watched(iteration: Iteration) -> dict[str, float]:

@@ -7,14 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from core_mc.atmosphere import Atmosphere, Iteration
-from core_mc.convergence import drift
+from core_mc.convergence import drift, has_front
 from core_mc.errors import InputError
 from core_mc.kernel import Threads
 from core_mc.model import Model
 from core_mc.parameters import Parameters
-from core_mc.plasma.balance import PROTON
 from core_mc.settings import Settings
-from core_mc.structure import PHOTOSPHERE
 from core_mc.summary import spectral_noise, summarise
 
 Progress = Callable[[str, float, float | None], None]
@@ -30,7 +28,9 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
     """Iterate with few packets, moving the shells and choosing the lines on the way."""
     for count in range(1, min(MOST_SETTLING, limit) + 1):
         packets = int(FIRST_PACKETS * 1.15 ** min(count - 1, 12))
-        history.append(atmosphere.iterate(packets, 0.9 if count < 6 else 0.6, settled=False))
+        history.append(
+            atmosphere.iterate(packets, 0.9 if count < 6 else 0.6, settled=False, move=True)
+        )
         settled = count >= FEWEST_SETTLING and not drift(history[-8:], SETTLING_TOLERANCE)
         if settled or count % 5 == 2:
             atmosphere.choose_lines()
@@ -39,17 +39,14 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
             return
 
 
-def _plan(last: Iteration, noise: float) -> tuple[int, float]:
+def _plan(front: bool, noise: float) -> tuple[int, float]:
     """Return over how many walks to spread the packets, and the estimated noise to aim at.
 
     The estimate is itself noisy, so the aim is below `noise`. A recombination front also
     remembers the noise of the settling for some seven iterations. That escapes the estimate,
     and only more iterations dilute it.
     """
-    hydrogen = last.gas.hydrogen[np.argmin(abs(last.depth - PHOTOSPHERE))]
-    if hydrogen[PROTON] > 0.95 * hydrogen.sum():
-        return 9, 0.95 * noise
-    return int(np.clip(0.18 / noise, 9, 40)), 0.9 * noise
+    return (int(np.clip(0.18 / noise, 9, 40)), 0.9 * noise) if front else (9, 0.95 * noise)
 
 
 def _packets_needed(kept: Sequence[Iteration], synthesis: str, aim: float) -> float:
@@ -59,16 +56,20 @@ def _packets_needed(kept: Sequence[Iteration], synthesis: str, aim: float) -> fl
 def _average(
     atmosphere: Atmosphere, history: list[Iteration], noise: float, tick: Progress
 ) -> tuple[list[Iteration], str]:
-    """Collect spectra on fixed shells. Return those to average, and what is amiss if anything."""
+    """Collect spectra. Return the iterations to average, and what is amiss if anything.
+
+    At a front the shells go on moving, or the noise in their places would stay in the result.
+    """
     settings = atmosphere.settings
     kept: list[Iteration] = []
-    walks, aim = _plan(history[-1], noise)
+    front = has_front(history[-1])
+    walks, aim = _plan(front, noise)
     needed, done = PACKETS_NEEDED[settings.synthesis] * (0.01 / noise) ** 2, 0
     while True:
         packets = max(int(needed / walks), 4 * FIRST_PACKETS)
         if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
             packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
-        iteration = atmosphere.iterate(packets, 0.7, settled=True)
+        iteration = atmosphere.iterate(packets, 0.7, settled=True, move=front)
         history.append(iteration)
         kept.append(iteration)
         moving = drift(kept, noise) if len(kept) >= FEWEST_AVERAGED else ""

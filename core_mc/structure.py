@@ -123,3 +123,8 @@ def remap(values: np.ndarray, old: Shells, new: Shells) -> np.ndarray:
     below = np.minimum(index.astype(int), old.density.size - 2)
     share = (index - below).reshape(-1, *[1] * (values.ndim - 1))
     return values[below] * (1 - share) + values[below + 1] * share
+
+
+def remap_positive(values: np.ndarray, old: Shells, new: Shells) -> np.ndarray:
+    """Interpolate in the logarithm."""
+    return values if old is new else np.exp(remap(np.log(values), old, new))

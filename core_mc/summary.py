@@ -1,19 +1,23 @@
 """From the settled iterations to a model: averages, their errors, and the photosphere."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from core_mc.atmosphere import Atmosphere, Iteration
 from core_mc.constants import C_KM_S, DAY, SIGMA_SB
-from core_mc.convergence import average
+from core_mc.convergence import average, has_front
 from core_mc.model import Model
 from core_mc.parameters import Parameters
 from core_mc.plasma.balance import LARGEST_STEP, LEVELS, PROTON, Gas
 from core_mc.spectrum.dilution import dilution_factors
 from core_mc.spectrum.pixels import OPTICAL, WAVELENGTH
+from core_mc.structure import remap_positive
 
 THIN = 0.02  # above this Thomson depth the gas may be colder than the atomic data reach
+# A front wanders too slowly for one run to see, and tilts the optical colour as it does. The
+# scatter of ξ over seeds is this many times what the iterations of one run show.
+FRONT_MEMORY = 1.4
 
 
 def _spectrum(kept: Sequence[Iteration], synthesis: str) -> tuple[np.ndarray, np.ndarray]:
@@ -51,14 +55,21 @@ def summarise(
     noise: float,
     seed: int,
 ) -> Model:
-    settings, shells = atmosphere.settings, atmosphere.shells
+    settings, shells = atmosphere.settings, kept[-1].shells
     packets = np.array([iteration.packets for iteration in kept])
 
     def mean(values: list) -> np.ndarray:
         return np.average(values, 0, packets)
 
-    gas = Gas(*(mean([iteration.gas[i] for iteration in kept]) for i in range(len(Gas._fields))))
-    depth, beta = shells.depth(gas.n_electron), shells.photosphere(gas.n_electron)
+    def by_shell(quantity: Callable[[Iteration], np.ndarray]) -> np.ndarray:
+        return mean([remap_positive(quantity(one), one.shells, shells) for one in kept])
+
+    gas = Gas(
+        by_shell(lambda one: one.gas.t_electron),
+        by_shell(lambda one: one.gas.n_electron),
+        by_shell(lambda one: one.gas.hydrogen),
+    )
+    depth, beta = shells.depth(gas.n_electron), float(mean([one.photosphere for one in kept]))
     radius = beta * shells.length
     spectra = {name: _spectrum(kept, name) for name in kept[0].spectra}
     luminosity, error = spectra[settings.synthesis]
@@ -73,6 +84,8 @@ def summarise(
         list(dilution_factors(WAVELENGTH, np.array(nudged), radii)[0].values())
     )
     xi_error = dict(zip(xi, (average(samples, packets)[1] / lever).tolist(), strict=True))
+    if has_front(kept[-1]):
+        xi_error |= {bands: FRONT_MEMORY * xi_error[bands] for bands in ("BV", "BVI", "VI")}
 
     if settings.smoothing:
         from scipy.signal import savgol_filter
@@ -102,10 +115,10 @@ def summarise(
             "density": shells.density,
             "n_electron": gas.n_electron,
             "t_electron": gas.t_electron,
-            "t_radiation": mean([iteration.t_radiation for iteration in kept]),
-            "dilution": mean([iteration.dilution for iteration in kept]),
+            "t_radiation": by_shell(lambda one: one.t_radiation),
+            "dilution": by_shell(lambda one: one.dilution),
             "tau_electron": (depth[1:] + depth[:-1]) / 2,
-            "ionised_fraction": gas.hydrogen[:, PROTON] / shells.atoms[:, 0],
+            "ionised_fraction": gas.hydrogen[:, PROTON] / gas.hydrogen.sum(axis=1),
             "n_hydrogen": gas.hydrogen[:, :LEVELS],
             "thermal_residual": mean([iteration.thermal_residual for iteration in kept]),
         },

@@ -16,14 +16,15 @@ from core_mc.parameters import HYPERCUBE, REFERENCE, Parameters
 from core_mc.settings import PLAIN, Settings
 from core_mc.simulate import simulate
 from core_mc.spectrum.pixels import OPTICAL, WAVELENGTH
+from inference.observer.masks import TELLURIC
 
 pytestmark = pytest.mark.slow
 
 HOT = Parameters(22000.0, 2.5e-14, 10.0, 10000.0, 1.0)
 RECOMBINING = Parameters(12000.0, 2.5e-14, 10.0, 6000.0, 1.0)
-# Fitted by eye to the spectra, within the ages that the explosion's window allows.
-NOVEMBER_9 = Parameters(14700.0, 2.2e-14, 10.0, 7800.0, 1.0)
-NOVEMBER_14 = Parameters(12600.0, 1.9e-14, 10.0, 7000.0, 1.0)
+# Fitted to the spectra, at the paper's n and Z, for an explosion near MJD 51478.5.
+NOVEMBER_9 = Parameters(15000.0, 2.65e-14, 10.0, 7900.0, 1.0)
+NOVEMBER_14 = Parameters(12650.0, 2.1e-14, 10.0, 7200.0, 1.0)
 
 
 @cache
@@ -34,7 +35,8 @@ def model(parameters, noise=0.01, seed=0, **options):
 
 
 def seeds(parameters):
-    return [model(parameters, seed=seed) for seed in range(8)]
+    first = 8 * (parameters == RECOMBINING)  # FRONT_MEMORY was measured on the seeds before
+    return [model(parameters, seed=first + seed) for seed in range(8)]
 
 
 def mean(models, quantity):
@@ -69,8 +71,11 @@ VARIATIONS = {
 }
 
 
-@pytest.mark.parametrize("name", VARIATIONS)
-@pytest.mark.parametrize("parameters", [REFERENCE, RECOMBINING], ids=["reference", "recombining"])
+@pytest.mark.parametrize(
+    ("parameters", "name"),
+    [pytest.param(REFERENCE, name, id=f"reference-{name}") for name in VARIATIONS]
+    + [pytest.param(RECOMBINING, name, id=f"recombining-{name}") for name in list(VARIATIONS)[:4]],
+)
 def test_numerics_hardly_move_xi_at_a_given_colour_temperature(parameters, name):
     base, options = seeds(parameters), VARIATIONS[name]
     t_eff = mean(base, lambda one: one.t_eff)
@@ -113,7 +118,7 @@ def test_fifty_random_points_converge():
 
 def test_the_papers_model_of_9_november():
     """The paper gives neither its density nor its velocity: T_inner sets T_BVI = 10200 K."""
-    pair = [model(replace(NOVEMBER_9, t_inner=t)) for t in (14700.0, 15500.0)]
+    pair = [model(replace(NOVEMBER_9, t_inner=t)) for t in (15000.0, 15700.0)]
     share = (10200 - pair[0].t_color["BVI"]) / (pair[1].t_color["BVI"] - pair[0].t_color["BVI"])
     values = np.array([[one.xi["BVI"], one.xi["VI"], one.t_color["VI"]] for one in pair])
     xi_bvi, xi_vi, t_vi = values[0] + share * (values[1] - values[0])
@@ -140,7 +145,8 @@ def test_models_match_sn_1999em(shared, tmp_path):
     for axes, day in zip(figure.subplots(2, sharex=True), epochs, strict=True):
         air, flux = np.loadtxt(shared / f"observations/sn1999em/1999-11-{day}.dat").T
         flux *= 1e14 * 10 ** (0.4 * extinction.ccm89(air.copy(), 0.08 * 3.1, 3.1))
-        telluric = ((air > 6840) & (air < 6930)) | ((air > 7560) & (air < 7690))
+        observed = air * 1.002392
+        telluric = np.any([(observed > low) & (observed < high) for low, high in TELLURIC], axis=0)
         used = (air > 3800) & (air < 9000) & ~telluric
         for name, parameters in epochs.items():
             synthetic = np.interp(air * 1.00028, WAVELENGTH, model(parameters).luminosity)

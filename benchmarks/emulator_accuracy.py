@@ -26,10 +26,10 @@ from surrogate.emulator import Emulator, features, load_emulator
 from surrogate.evaluation import accuracy, residuals
 from surrogate.training import split, train_emulator
 
-# Outputs of like smoothness share a kernel: groups of principal components, then the scalars.
-GROUP_EDGES = (1, 2, 4, 8, 16, 32, 56)
+# Each of the leading principal components has its own kernel; the weak ones share three.
+GROUP_EDGES = (*range(1, 41), 48, 64)
 # The kernels are optimised on at most this many models, and then conditioned on all.
-KERNEL_MODELS = 400
+KERNEL_MODELS = 250
 
 
 def regress(x: np.ndarray, y: np.ndarray, x_test: np.ndarray) -> np.ndarray:
@@ -52,7 +52,7 @@ def gaussian_process_errors(train: Grid, test: Grid, rank: int) -> dict:
     x, x_test = (features(models.parameters, train.recipe.ranges) for models in (train, test))
     groups = [group for group in np.split(scores, GROUP_EDGES, axis=1) if group.size]
     spectra = pca.inverse_transform(np.hstack([regress(x, group, x_test) for group in groups]))
-    groups = np.split(data.scalars, (1, 3, 7), axis=1)
+    groups = np.split(data.scalars, data.scalars.shape[1], axis=1)
     scalars = np.hstack([regress(x, group, x_test) for group in groups])
     return accuracy(spectra / weights - truth.spectra, scalars - truth.scalars)
 
@@ -101,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grid", type=Path)
     parser.add_argument("--emulator", type=Path, help="the one that was trained on --grid")
-    parser.add_argument("--sizes", type=int, nargs="*", default=[75, 150, 300, 600])
+    parser.add_argument("--sizes", type=int, nargs="*", default=[50, 100, 200, 600])
     parser.add_argument("--figures", type=Path, help="a folder for the two figures")
     options = parser.parse_args()
     grid, emulator = load_grid(options.grid), load_emulator(options.emulator)

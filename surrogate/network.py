@@ -13,20 +13,22 @@ from flax import nnx
 
 from surrogate.optimiser import scale_by_soap
 
+TYPICAL_SPREAD, WHITENING = 0.3, 0.25
+
 
 @dataclass(frozen=True)
 class Hyperparameters:
     """The size of an emulator and the length of its training."""
 
     rank: int = 96
-    members: int = 4
+    members: int = 8
     width: int = 48
-    depth: int = 3
-    steps: int = 2000
-    learning_rate: float = 0.01
-    weight_decay: float = 0.01
+    depth: int = 5
+    steps: int = 1200
+    learning_rate: float = 0.007
+    penalty: float = 0.012  # on the squared kernels, against the loss summed over models
     scalar_weight: float = 0.15  # of an error in one scalar, against that rms in the spectrum
-    knee: float = 0.005  # a model's loss grows as its squared error below this, linearly above
+    knee: float = 0.02  # a model's loss grows as its squared error below this, linearly above
 
 
 class Network(nnx.Module):
@@ -57,9 +59,10 @@ class Trainer:
     ) -> None:
         self.sizes = [inputs.shape[1], *[hyper.width] * hyper.depth, outputs.shape[1]]
         self.offset = outputs.mean(axis=0)
-        # Halfway to unit variance: weak components start small, yet are not out of reach.
+        # Part of the way to unit variance: the penalty then shrinks the weak, noisy components
+        # most, yet leaves them within reach.
         spread = outputs.std(axis=0) * importance + 1e-9
-        self.unit = np.sqrt(spread * spread.max()) / importance
+        self.unit = TYPICAL_SPREAD * (spread / TYPICAL_SPREAD) ** WHITENING / importance
         self._fit = _compile_fit(
             nnx.graphdef(Network(self.sizes, nnx.Rngs(0))),
             jnp.asarray(inputs, jnp.float32),
@@ -71,8 +74,8 @@ class Trainer:
     def fit(self, network: Network, weights: np.ndarray, steps: int, rate: float) -> None:
         """Improve `network` in place; `weights` is 1 for the models to learn and 0 for the rest."""
         state = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), nnx.state(network))
-        share = jnp.asarray(weights / weights.sum(), jnp.float32)
-        nnx.update(network, jax.block_until_ready(self._fit(state, share, steps, rate)))
+        taught = jnp.asarray(weights, jnp.float32)
+        nnx.update(network, jax.block_until_ready(self._fit(state, taught, steps, rate)))
 
     def export(self, networks: list[Network]) -> tuple[tuple[np.ndarray, ...], ...]:
         """Return the kernels and the biases, stacked by member, in the units of the outputs."""
@@ -89,17 +92,19 @@ class Trainer:
 def _compile_fit(
     graph: Any, x: jax.Array, y: jax.Array, importance: jax.Array, hyper: Hyperparameters
 ) -> Callable[..., Any]:
-    optimiser = optax.chain(scale_by_soap(), optax.add_decayed_weights(hyper.weight_decay))
+    optimiser = scale_by_soap()
 
-    def loss(state: Any, share: jax.Array) -> jax.Array:
-        squared = jnp.sum(((nnx.merge(graph, state)(x) - y) * importance) ** 2, axis=1)
-        return share @ jnp.sqrt(squared + hyper.knee**2)
+    def loss(state: Any, taught: jax.Array) -> jax.Array:
+        network = nnx.merge(graph, state)
+        squared = jnp.sum(((network(x) - y) * importance) ** 2, axis=1)
+        size = sum(jnp.sum(layer.kernel[...] ** 2) for layer in network.layers)
+        return taught @ jnp.sqrt(squared + hyper.knee**2) + hyper.penalty * size
 
     @jax.jit
-    def fit(state: Any, share: jax.Array, steps: int, rate: float) -> Any:
+    def fit(state: Any, taught: jax.Array, steps: int, rate: float) -> Any:
         def step(i: Any, carry: tuple[Any, Any]) -> tuple[Any, Any]:
             state, moments = carry
-            updates, moments = optimiser.update(jax.grad(loss)(state, share), moments, state)
+            updates, moments = optimiser.update(jax.grad(loss)(state, taught), moments, state)
             length = rate * jnp.minimum((i + 1) / 50, 1) * (1 - i / steps)
             return optax.apply_updates(state, optax.tree.scale(-length, updates)), moments
 

@@ -1,0 +1,86 @@
+"""The shipped grid, weights and curves belong together, and to today's physics."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from core_mc.errors import InputError
+from core_mc.grid.design import plan
+from core_mc.grid.storage import load_grid, read_manifest
+from core_mc.grid.table import BAND_SETS
+from core_mc.settings import Settings
+from core_mc.shipped import shipped
+from core_mc.version import PHYSICS_VERSION
+from surrogate.dilution_curves import dilution_factor
+from surrogate.emulator import load_emulator
+from surrogate.evaluation import evaluate
+from surrogate.training import train_emulator
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return load_grid()
+
+
+def test_the_grid_has_todays_physics_and_design_and_so_can_be_resumed(grid):
+    assert grid.recipe.physics_version == PHYSICS_VERSION
+    assert Settings.from_dict(grid.recipe.settings, "the grid") == Settings()
+    jobs = {job[:2]: job for job in plan(*read_manifest(shipped("grid")))}
+    assert [jobs[key].seed for key in grid.keys] == grid.seed.tolist()
+    assert [jobs[key].parameters.velocity for key in grid.keys] == pytest.approx(
+        grid.parameters[:, 3]
+    )
+    assert sum(path.stat().st_size for path in shipped("grid").iterdir()) < 30e6
+
+
+def test_the_weights_have_the_errors_that_they_state_on_the_shipped_grid(grid):
+    emulator = load_emulator()
+    stated, measured = emulator.provenance["errors"], evaluate(emulator, grid.test)
+    assert emulator.provenance["training_models"] == len(grid.train)
+    assert measured["spectrum_median"] == pytest.approx(stated["spectrum_median"], rel=1e-3)
+    assert 0.60 <= measured["coverage"] <= 0.76
+    curves = json.loads(shipped("emulator", "dilution.json").read_text(encoding="utf-8"))
+    assert curves["emulator"] == emulator.fingerprint
+
+
+@pytest.mark.parametrize("bands", BAND_SETS)
+def test_the_curves_pass_through_the_models_and_the_density_narrows_them(grid, bands):
+    column = BAND_SETS.index(bands)
+    models = grid.good[np.abs(grid.good.t_color[:, column] - 8000) < 2000]
+    models = models[np.abs(np.log(models.rho_ph / 3e-14)) < 1.2]
+    t_color, truth = models.t_color[:, column], models.xi[:, column]
+    plain, error = dilution_factor(t_color, bands)
+    dense, _ = dilution_factor(t_color, bands, density=models.rho_ph)
+    assert 0.5 < np.mean(np.abs(plain - truth) < error) < 0.9
+    assert np.std(dense / truth) < 0.9 * np.std(plain / truth)
+
+
+@pytest.mark.parametrize(
+    ("t_color", "density", "message"),
+    [
+        (50000, None, "--t-color 50000"),
+        (9000, 1e-9, "--density 1e-09"),
+        ([8e3] * 3, [2e-14] * 2, "shape"),
+    ],
+)
+def test_our_curves_refuse_what_the_grid_does_not_cover(t_color, density, message):
+    with pytest.raises(InputError, match=message):
+        dilution_factor(t_color, "BVI", density=density)
+
+
+def test_a_colour_temperature_query_loads_nothing_heavy():
+    script = (
+        "import sys; from surrogate.dilution_curves import dilution_factor as xi; xi(9000, 'BVI');"
+        "print(sorted({'jax', 'numba', 'xarray', 'scipy', 'numpy'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "['numpy']"
+
+
+@pytest.mark.slow
+def test_training_again_with_another_seed_is_as_accurate_as_the_shipped_weights(grid):
+    again, weights = train_emulator(grid, seed=1), load_emulator()
+    errors = [emulator.provenance["errors"]["spectrum_median"] for emulator in (again, weights)]
+    assert errors[0] < 1.2 * errors[1]

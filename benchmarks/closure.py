@@ -9,7 +9,7 @@ import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mock_observations import (
@@ -38,6 +38,12 @@ MAX_DISTANCE_BIAS = 0.02
 MODEL_NOISE = 0.02
 MOCK_SUPERNOVAE = 12  # further fits observe the same ones anew
 OVERCONFIDENT = FitSettings(model_errors=False, max_steps=200)
+PHOTOSPHERE = ("t_eff", "v_ph", "rho_ph")
+
+
+class Unseen(NamedTuple):
+    luminosity: np.ndarray
+    truth: dict[str, float]
 
 
 def outcome(result: Result, truth: dict[str, float]) -> dict[str, Any]:
@@ -51,18 +57,17 @@ def outcome(result: Result, truth: dict[str, float]) -> dict[str, Any]:
 
 def fit_mock_spectrum(
     emulator: Emulator,
-    models: Grid,
+    models: list[Unseen],
     number: int,
     settings: FitSettings | None = None,
     distort: bool = False,
 ) -> dict[str, Any]:
-    """Fit one test model, at a random redshift, reddening, noise and calibration."""
-    row, random = number % len(models), np.random.default_rng([1, number])
+    """Fit one model, at a random redshift, reddening, noise and calibration."""
+    model, random = models[number % len(models)], np.random.default_rng([1, number])
     redshift, milky_way = random.uniform(0.0, 0.1), random.uniform(0.0, 0.1)
     host, known_dust = random.uniform(0.02, 0.6), random.uniform() < 0.5
     kind = "calibrated" if random.uniform() < 0.5 else "relative"
-    luminosity = models.luminosity[row].astype(float)
-    luminosity = distorted(luminosity, number) if distort else luminosity
+    luminosity = distorted(model.luminosity, number) if distort else model.luminosity
     spectrum = mock_spectrum(
         *observed_flux(luminosity, redshift, 50.0, host, milky_way),
         random,
@@ -81,13 +86,11 @@ def fit_mock_spectrum(
         emulator=emulator,
         seed=number,
     )
-    truth = dict(zip(NAMES, models.parameters[row].tolist(), strict=True))
-    truth |= {name: float(getattr(models, name)[row]) for name in ("t_eff", "v_ph", "rho_ph")}
-    return outcome(result, truth | {"ebv": host + milky_way})
+    return outcome(result, model.truth | {"ebv": host + milky_way})
 
 
-def simulated(emulator: Emulator, parameters: Parameters, folder: Path) -> np.ndarray:
-    """The Monte Carlo spectrum of an atmosphere, with the emulator's physics; cached."""
+def simulated(emulator: Emulator, parameters: Parameters, folder: Path) -> Unseen:
+    """The Monte Carlo model of an atmosphere, with the emulator's physics; cached."""
     from core_mc.model_file import load_model, save_model
     from core_mc.settings import Settings
     from core_mc.simulate import simulate
@@ -101,7 +104,24 @@ def simulated(emulator: Emulator, parameters: Parameters, folder: Path) -> np.nd
     model = load_model(path)
     if not model.converged:
         raise RuntimeError(f"The model {parameters} did not converge: {model.failure}")
-    return model.luminosity
+    truth = asdict(parameters) | {name: float(getattr(model, name)) for name in PHOTOSPHERE}
+    return Unseen(model.luminosity, truth)
+
+
+def atmospheres_of(number: int) -> list[Parameters]:
+    return mock_atmospheres(np.random.default_rng([4, number % MOCK_SUPERNOVAE]))
+
+
+def unseen_models(emulator: Emulator, grid: Grid, folder: Path) -> list[Unseen]:
+    """The grid's test models, which span the hypercube, and the epochs of the mock supernovae."""
+    test = grid.test
+    truths = np.column_stack([test.parameters, *(getattr(test, name) for name in PHOTOSPHERE)])
+    models = [
+        Unseen(luminosity.astype(float), dict(zip(NAMES + PHOTOSPHERE, truth, strict=True)))
+        for luminosity, truth in zip(test.luminosity, truths.tolist(), strict=True)
+    ]
+    atmospheres = [atmosphere for i in range(MOCK_SUPERNOVAE) for atmosphere in atmospheres_of(i)]
+    return models + [simulated(emulator, atmosphere, folder) for atmosphere in atmospheres]
 
 
 def fit_mock_supernova(
@@ -109,10 +129,10 @@ def fit_mock_supernova(
 ) -> dict[str, Any]:
     """Fit three epochs, from the Monte Carlo code, at a redshift of up to 0.1."""
     random = np.random.default_rng([2, number])
-    atmospheres = mock_atmospheres(np.random.default_rng([4, number % MOCK_SUPERNOVAE]))
+    atmospheres = atmospheres_of(number)
     redshift = (0.003, 0.02, 0.05, 0.1)[number % 4]
     distance, host = 4300 * redshift * (1 + 0.8 * redshift), random.uniform(0.05, 0.3)
-    spectra = [simulated(emulator, atmosphere, folder) for atmosphere in atmospheres]
+    spectra = [simulated(emulator, atmosphere, folder).luminosity for atmosphere in atmospheres]
     supernova = mock_supernova(
         [atmosphere.age_days for atmosphere in atmospheres],
         [distorted(spectrum, number) if distort else spectrum for spectrum in spectra],
@@ -181,13 +201,14 @@ def main() -> int:
     parser.add_argument("--supernovae", type=int, default=24)
     arguments = parser.parse_args()
     emulator = arguments.emulator or load_emulator()
-    cache, models, passed = Cache(arguments.cache, emulator), load_grid(arguments.grid).test, True
+    models = unseen_models(emulator, load_grid(arguments.grid), arguments.cache)
+    cache, passed = Cache(arguments.cache / f"{len(models)}-models", emulator), True
 
     if count := arguments.spectra:
         fits = [
             cache(f"spectrum-{i}", fit_mock_spectrum, emulator, models, i) for i in range(count)
         ]
-        print_summary(f"Spectra of {min(len(models), count)} test models", fits)
+        print_summary(f"Spectra of {min(len(models), count)} models", fits)
         passed &= spectra_close(summary(fits))
     if count := arguments.controls:
         fits = [
@@ -198,7 +219,7 @@ def main() -> int:
         passed &= not spectra_close(summary(fits))
     if count := arguments.supernovae:
         fits = [
-            cache(f"supernova-{i}", fit_mock_supernova, emulator, i, cache.root)
+            cache(f"supernova-{i}", fit_mock_supernova, emulator, i, arguments.cache)
             for i in range(count)
         ]
         print_summary("Supernovae of three epochs", fits)
@@ -211,7 +232,9 @@ def main() -> int:
         print_summary("Distorted spectra", fits)
     if count := min(arguments.distorted, arguments.supernovae, MOCK_SUPERNOVAE):
         fits = [
-            cache(f"distorted-supernova-{i}", fit_mock_supernova, emulator, i, cache.root, True)
+            cache(
+                f"distorted-supernova-{i}", fit_mock_supernova, emulator, i, arguments.cache, True
+            )
             for i in range(count)
         ]
         print_summary("Distorted supernovae", fits)

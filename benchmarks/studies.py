@@ -36,7 +36,7 @@ class Cache:
         for source in sorted(sources):
             if "readers" not in source.parts:
                 digest.update(source.read_bytes())
-        self.root, self.folder = folder, folder / digest.hexdigest()[:12]
+        self.folder = folder / digest.hexdigest()[:12]
 
     def __call__(self, name: str, work: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
         path = self.folder / f"{name}.json"

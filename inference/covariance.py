@@ -39,10 +39,14 @@ WEAK_LINES = 0.03
 # Misfit that looks like a change of the parameters never shows in the residuals. It does show
 # between fits to the blue and the red half of a real spectrum, which differ by about twice their
 # formal errors (benchmarks/real_supernovae.py). So variances grow by this factor where the
-# misfit is well above CLEAR_MISFIT.
+# misfit, with the emulator's error, is well above CLEAR_MISFIT.
 HIDDEN_MISFIT = 4.0
 CLEAR_MISFIT = 0.02
 DETAIL_SHARE = 0.5  # of the residual features' rms, in each bin by itself
+# An error of interpolation looks much like the model at a nearby point, which modes measured over
+# the whole grid cannot tell. This share of the emulator's error is added along each parameter
+# but the velocity, which only stretches the lines and is learnt well.
+SHIFT_SHARE = np.array([0.6, 0.6, 0.6, 0.0, 0.6])
 BROAD_SHARE = 0.5  # of the misfit's amplitude
 BROAD_LENGTH = 0.2  # in ln λ
 BLANKETING_EDGE = 4200.0  # Å
@@ -71,6 +75,7 @@ class Covariance:
     detail: the misfit of single bins, where the envelope is 1.
     lines: the model's features in each bin, with an rms of 1 unless they are weak.
     amplitude: that of the misfit at the optimum.
+    shifts: how each parameter changes the features there, as (bin, parameter), with an rms of 1.
     """
 
     measurement: Measurement
@@ -84,6 +89,7 @@ class Covariance:
     detail: float = 0.03
     lines: np.ndarray | float = 0.0
     amplitude: float = 0.0
+    shifts: np.ndarray | None = None
 
     @cached_property
     def fixed_terms(self) -> dict[str, np.ndarray]:
@@ -96,6 +102,10 @@ class Covariance:
         bands[data.bins :] = [np.hypot(m.error, zero_point) / MAG_PER_LN for m in data.magnitudes]
         modes = data.operator @ self.emulator_error.modes.T
         floor = data.operator**2 @ self.emulator_error.floor**2
+        if self.shifts is not None:
+            size = np.sqrt(np.mean((modes**2).sum(axis=1) + floor))
+            shifts = np.pad(self.shifts, ((0, len(data.magnitudes)), (0, 0)))
+            modes = np.hstack([modes, SHIFT_SHARE * size * shifts])
         calibration = self._calibration_modes()
         return {
             "noise": np.diag(noise**2),
@@ -112,7 +122,9 @@ class Covariance:
     @property
     def inflation(self) -> float:
         """The factor on all variances for misfit that the residuals cannot show."""
-        return 1 + (HIDDEN_MISFIT - 1) * self.amplitude**4 / (self.amplitude**4 + CLEAR_MISFIT**4)
+        emulator = np.diag(self.fixed_terms["emulator"])[: self.measurement.bins].mean()
+        clear = ((self.amplitude**2 + emulator) / CLEAR_MISFIT**2) ** 2
+        return float(1 + (HIDDEN_MISFIT - 1) * clear / (1 + clear))
 
     def terms(self, amplitude: float) -> dict[str, np.ndarray]:
         return self.fixed_terms | {
@@ -134,14 +146,22 @@ class Covariance:
         others = (term for name, term in self.terms(amplitude).items() if name != "calibration")
         return (residual - sum(others) @ weighted)[: self.measurement.bins]
 
-    def tuned(self, residual: np.ndarray, emulator_scale: float) -> "Covariance":
+    def tuned(
+        self, residual: np.ndarray, slopes: np.ndarray, emulator_scale: float
+    ) -> "Covariance":
         """Return it with the shape of the misfit and the noise factor that suit `residual`.
 
-        Without that factor, understated noise would set the amplitude of the misfit.
+        Without that factor, understated noise would set the amplitude of the misfit. `slopes`
+        are the derivatives of the residual by the five parameters.
         """
         if not self.settings.model_errors:
             return self
-        plain = replace(self._shaped(residual), emulator_scale=emulator_scale, noise_factor=1.0)
+        data = self.measurement
+        shifts = np.column_stack([features(data, slope) for slope in slopes[: data.bins].T])
+        shifts /= shifts.std(axis=0) + 1e-9
+        plain = replace(
+            self._shaped(residual), emulator_scale=emulator_scale, shifts=shifts, noise_factor=1.0
+        )
         seen, terms = self._seen, dict(plain.fixed_terms)
         noise = seen.T @ terms.pop("noise") @ seen
         rest, y = seen.T @ sum(terms.values()) @ seen, seen.T @ residual
@@ -154,8 +174,7 @@ class Covariance:
             return white @ white / 2 + np.log(np.diag(root)).sum()
 
         bounds = np.log([(MISFIT.low, MISFIT.high), (1.0, MAX_NOISE_FACTOR)])
-        spectrum = self.measurement.spectrum
-        jitter = np.diff(residual[: self.measurement.bins], 2) / spectrum.log_noise[1:-1]
+        jitter = np.diff(residual[: data.bins], 2) / data.spectrum.log_noise[1:-1]
         guess = np.clip(np.median(np.abs(jitter)) / (0.67 * np.sqrt(6)), 1.05, MAX_NOISE_FACTOR)
         start, fits = np.log([0.02, guess]), []
         for length in LENGTHS_KM_S:

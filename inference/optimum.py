@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from core_mc.parameters import NAMES
 from inference.covariance import repetition
 from inference.likelihood import AMPLITUDE
 from inference.posterior import Posterior
@@ -131,13 +132,18 @@ def _tune(posterior: Posterior, point: Linearised) -> None:
     """Fit the covariances to the residuals at a good point, where they then stay."""
     likelihood = posterior.likelihood
     scales = likelihood.emulator.outputs(posterior.atmospheres(point.u[None])[0][0]).error_scale
-    amplitudes = posterior.state(point.u[None])[0, :, AMPLITUDE]
+    state = posterior.state(point.u[None])[0]
     shared, old = 1.0, likelihood.covariances
     if posterior.epochs > 1 and old[0].settings.model_errors:
-        parts = zip(old, point.residuals, amplitudes, strict=True)
+        parts = zip(old, point.residuals, state[:, AMPLITUDE], strict=True)
         lines = [r[: c.measurement.bins] - c.calibration(r, a) for c, r, a in parts]
         shared = repetition(old, lines)
-    tuned = [c.tuned(r, float(s)) for c, r, s in zip(old, point.residuals, scales, strict=True)]
+    tuned = [
+        covariance.tuned(rows[:-1], slopes[:-1, : len(NAMES)], float(scale))
+        for covariance, (rows, slopes), scale in zip(
+            old, likelihood.linearised(state), scales, strict=True
+        )
+    ]
     tuned = [replace(c, epochs=posterior.epochs / (shared * c.inflation)) for c in tuned]
     likelihood.use(tuned, shared)
 

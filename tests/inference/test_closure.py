@@ -14,8 +14,14 @@ from surrogate.emulator import load_emulator
 pytestmark = pytest.mark.slow
 
 
-def test_intervals_hold_the_truth_as_often_as_they_claim_and_a_plain_chi2_does_not():
-    emulator, models = load_emulator(), load_grid().test
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("models")
+
+
+def test_intervals_hold_the_truth_as_often_as_they_claim_and_a_plain_chi2_does_not(folder):
+    emulator = load_emulator()
+    models = closure.unseen_models(emulator, load_grid(), folder)
     fits = [closure.fit_mock_spectrum(emulator, models, i) for i in range(120)]
     assert closure.spectra_close(closure.summary(fits))
     plain = [
@@ -24,9 +30,9 @@ def test_intervals_hold_the_truth_as_often_as_they_claim_and_a_plain_chi2_does_n
     assert closure.summary(plain)["v_ph"]["coverage"] < closure.COVERAGE[0]
 
 
-def test_the_distance_is_unbiased(tmp_path):
+def test_the_distance_is_unbiased(folder):
     emulator = load_emulator()
-    fits = [closure.fit_mock_supernova(emulator, i, tmp_path) for i in range(24)]
+    fits = [closure.fit_mock_supernova(emulator, i, folder) for i in range(24)]
     assert abs(closure.summary(fits)["distance_mpc"]["bias"]) < closure.MAX_DISTANCE_BIAS
 
 

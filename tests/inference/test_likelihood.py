@@ -65,6 +65,7 @@ def test_the_fast_likelihood_is_the_plain_multivariate_normal(emulator, absolute
         return stats.multivariate_normal(cov=matrix, allow_singular=False).logpdf(residual)
 
     expected, fast = np.array([slow(state) for state in STATES[:6, 0]]), likelihood(STATES)[:6, 0]
+    expected /= likelihood.tempering[0]
     assert np.ptp(expected) > 10
     assert fast - fast[0] == approx(expected - expected[0], abs=0.05)
 
@@ -106,8 +107,9 @@ def test_a_density_beyond_the_range_keeps_the_radius_of_its_age(emulator):
 @pytest.mark.parametrize("factor", [1, 3])
 def test_tuning_finds_understated_noise(emulator, factor):
     likelihood = likelihood_of(emulator, measured(replace(SPECTRUM, error=SPECTRUM.error / factor)))
-    residual = likelihood.linearised(TRUE[None])[0][0][:-1]
-    assert likelihood.covariances[0].tuned(residual, 1.0).noise_factor == approx(factor, rel=0.15)
+    ((rows, slopes),) = likelihood.linearised(TRUE[None])
+    tuned = likelihood.covariances[0].tuned(rows[:-1], slopes[:-1, :5], 1.0)
+    assert tuned.noise_factor == approx(factor, rel=0.15)
 
 
 def test_epochs_that_share_their_misfit_count_as_one(emulator):

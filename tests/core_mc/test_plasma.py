@@ -135,7 +135,7 @@ def emit(medium, estimators, states, lines):
         reprocess(medium, estimators, 1, states[k], lines[k], 1.0, stream)
 
 
-def absorbed_and_emitted(data, shells, plasma, chosen, line_boost=1.0):
+def absorbed_and_emitted(data, shells, plasma, chosen, trapping=1.0):
     """Feed the outer shell's macro atoms with what it absorbs. Return the shares that they
     emit by line and continuum, and the shares that follow from the populations alone."""
     lines = line_list(data, chosen, 2)
@@ -149,10 +149,11 @@ def absorbed_and_emitted(data, shells, plasma, chosen, line_boost=1.0):
         tau = np.maximum(some.depth * shells.age * (n[some.lower] - n[some.upper]), 1e-30)
         blue = plasma.field.blue_wing[1, some.cell // CELLS_PER_BIN] * mode_intensity(some.nu)
         absorbed[rank] = 4 * np.pi * blue * some.nu / (C_LIGHT * shells.age) * -np.expm1(-tau)
+        tau = tau * trapping
         emitted[rank] = n[some.upper] * some.decay * -np.expm1(-tau) / tau * H_PLANCK * some.nu
     heating = 4 * np.pi * opacities.absorption[1] / shells.length * intensity * nu * BIN_WIDTH
     ionising = heating @ opacities.ionising[1]
-    rates = np.append(absorbed * line_boost, [ionising, heating.sum() - ionising])
+    rates = np.append(absorbed, [ionising, heating.sum() - ionising])
     source = np.random.default_rng(0).choice(rates.size, 2_000_000, p=rates / rates.sum())
     estimators = Estimators.zeros(medium, lines.position.size)
     emit(medium, estimators, np.append(lines.state, [I_PACKET, K_PACKET])[source], source)
@@ -176,8 +177,8 @@ def test_macro_atoms_emit_what_the_populations_do(dilution, lines):
     assert strong.sum() > 10
     assert error < 0.05
     assert abs(found - expected).sum() < 0.06
-    wrong = absorbed_and_emitted(*state, line_boost=2.0)[0]
-    assert abs(wrong[strong] / expected[strong] - 1).max() > 0.15
+    wrong = absorbed_and_emitted(*state, trapping=0.5)[1]
+    assert abs(found[strong] / wrong[strong] - 1).max() > 0.15
 
 
 def test_resonance_lines_emit_what_they_absorb():

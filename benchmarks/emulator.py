@@ -1,16 +1,18 @@
-"""The speed of the emulator on one core, in CPU time.
+"""The speed of the emulator on one core, in CPU time and in units of a yardstick run beside it.
 
-python benchmarks/emulator.py [--emulator F] [--unit SECONDS] [--train]
+python benchmarks/emulator.py [--emulator F] [--yardstick FILE] [--train]
 """
 
 import argparse
 import os
 import resource
+import runpy
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 BATCH = 256
 FIVE = "--t-inner 17000 --density 2.5e-14 --density-index 10 --velocity 7000 --metallicity 1"
@@ -61,21 +63,28 @@ def batch_rates(path: str | None) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--emulator")
-    parser.add_argument("--unit", type=float, default=1.0, help="seconds in a unit of time")
+    default = Path(__file__).resolve().parents[2] / "shared/benchmark/yardstick.py"
+    parser.add_argument("--yardstick", type=Path, default=default)
     parser.add_argument("--train", action="store_true", help="also time `xiphot train`")
     options = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if options.yardstick.is_file():
+        unit = runpy.run_path(str(options.yardstick))["measure"](100_000)["seconds_per_unit"]
+        print(f"One unit is {unit:.2f} s.")
+    else:
+        unit = 1.0
+        print(f"There is no yardstick at {options.yardstick}: the unit below is the second.")
 
     for name, rate in batch_rates(options.emulator).items():
-        print(f"{name:<24}{rate * options.unit:10,.0f} a unit")
+        print(f"{name:<24}{rate * unit:10,.0f} a unit")
     commands = {"xi --t-color": "xi --t-color 9000 --bands BVI", "xi FIVE": f"xi {FIVE}"}
     for name, arguments in commands.items():
-        print(f"{name:<24}{command_seconds(arguments) / options.unit:10.2f} units")
+        print(f"{name:<24}{command_seconds(arguments) / unit:10.2f} units")
     if options.train:
         with tempfile.TemporaryDirectory() as folder:
             seconds = command_seconds(f"train --out {folder}/new.safetensors", repeats=1)
-        print(f"{'train':<24}{seconds / options.unit:10.0f} units")
+        print(f"{'train':<24}{seconds / unit:10.0f} units")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ HOTTEST = 30000.0
 COMPARED = np.linspace(6000.0, 14000.0, 81)
 LOW_METALLICITY = 0.2
 NEAR_SOLAR = (0.5, 2.0)
+# A recombination front moves the photosphere inwards, to densities above this (g/cm³).
+DENSEST_NOMINAL = 1e-13
 FEWEST_MODELS = 10
 
 
@@ -168,6 +170,7 @@ def analyse(grid: Grid, emulator: Emulator) -> dict[str, Any]:
             "even": fit_curve(sample, even_in_density=True),
             "log_density": fit_curve(sample, True),
             "even_density": fit_curve(sample, True, even_in_density=True),
+            "thin_density": fit_curve(sample.select(sample.rho_ph < DENSEST_NOMINAL), True),
             "near_solar": fit_curve(as_computed(near_solar, bands)),
             "metal_poor": fit_curve(poor[bands]),
         }

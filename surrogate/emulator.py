@@ -21,6 +21,7 @@ import safetensors.numpy
 from core_mc.constants import ANGSTROM, C_LIGHT, DAY, H_OVER_K, H_PLANCK, KM
 from core_mc.errors import InputError
 from core_mc.files import atomic_path
+from core_mc.grid.table import BAND_SETS
 from core_mc.parameters import NAMES, Parameters, Range, age_days
 from core_mc.shipped import shipped
 from core_mc.spectrum.pixels import WAVELENGTH
@@ -28,7 +29,6 @@ from core_mc.spectrum.pixels import WAVELENGTH
 FORMAT = "xiphot-emulator"
 FORMAT_VERSION = 1
 
-BAND_SETS = ("BV", "BVI", "VI", "JHK")
 SCALARS = (
     "t_eff",
     "v_ph",

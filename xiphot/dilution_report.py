@@ -73,7 +73,9 @@ def write_dilution_report(
                 _PLOTS[name](panel, bands, solar[bands].measurable, curves)
         axes[0].legend(fontsize=8, frameon=False)
         if name == "temperature":
-            figure.colorbar(axes[0].collections[0], ax=axes, label=r"$\rho_{\rm ph}$ (g/cm³)")
+            figure.colorbar(
+                axes[0].collections[0], ax=axes, extend="max", label=r"$\rho_{\rm ph}$ (g/cm³)"
+            )
         with atomic_path(path, overwrite) as draft:
             figure.savefig(draft, dpi=100)
         blocks[name] = f"![{SECTIONS[name]}](figures/{path.name})\n\n{blocks[name]}"
@@ -110,7 +112,7 @@ def _tables(results: dict[str, Any]) -> dict[str, str]:
             rows["temperature"].append([bands, drawn, *_fit_cells(fits[kind]), limits])
         gaps = [*result["against_vogl19"].values(), result["even_against_log"]]
         rows["comparison"].append([bands, *map(_gap, gaps)])
-        gammas = [fits["log_density"]["gamma"], fits["even_density"]["gamma"]]
+        gammas = [fits[f"{kind}_density"]["gamma"] for kind in ("log", "even", "thin")]
         gammas += result["published_gamma"].values()
         cells = _fit_cells(fits["log_density"])
         rows["density"].append([bands, *(f"{gamma:.3f}" for gamma in gammas), *cells])
@@ -126,7 +128,8 @@ def _tables(results: dict[str, Any]) -> dict[str, str]:
         "temperature": "bands|drawn evenly in|a₀|a₁|a₂|scatter|T (K)",
         "comparison": "bands|even in ln ρ*|even in ρ*|even in ln ρ*, the "
         f"{results['near_solar_models']} models with 0.5 < Z < 2 as computed|ρ* against ln ρ*",
-        "density": "bands|γ, even in ln ρ*|γ, even in ρ*|γ, Vogl et al.|γ, E96|a₀|a₁|a₂|scatter",
+        "density": "bands|γ, even in ln ρ*|γ, even in ρ*|γ, even in ln ρ* and ρ_ph < 10⁻¹³"
+        "|γ, Vogl et al.|γ, E96|a₀|a₁|a₂|scatter",
         "index": "bands|change of ξ from n = 6 to 14",
         "metallicity": "bands|ξ(T) at Z = 0.2 against Z = 1|median shift of T below 8000 K"
         "|above 10000 K",
@@ -144,8 +147,8 @@ def _plot_curve(panel: Any, fit: Curve, span: Curve, label: str, color: str, sty
 
 
 def _plot_temperature(panel: Any, bands: str, sample: Sample, curves: dict[str, Curve]) -> None:
-    colours = {"c": sample.rho_ph, "norm": LogNorm(7e-15, 2e-13), "cmap": "cividis"}
-    panel.scatter(sample.t_color, sample.xi, s=4, alpha=0.6, linewidths=0, **colours)
+    colours = {"c": sample.rho_ph, "norm": LogNorm(7e-15, 1e-12), "cmap": "viridis"}
+    panel.scatter(sample.t_color, sample.xi, s=7, alpha=0.6, linewidths=0, **colours)
     _plot_curve(panel, curves["log"], curves["log"], "xiphot, even in ln ρ*", "black", "-")
     _plot_curve(panel, curves["even"], curves["log"], "xiphot, even in ρ*", "0.5", "-")
     for source, style in SOURCE_STYLES.items():

@@ -1,6 +1,8 @@
 """Remake the shipped grid: compute it in FOLDER, or resume it there, and pack it into data/grid.
 
 python -m xiphot_data.builders.grid FOLDER
+
+With a copy of data/grid as FOLDER, only the models that it lacks are computed.
 """
 
 import argparse

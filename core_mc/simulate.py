@@ -17,7 +17,7 @@ from core_mc.summary import spectral_noise, summarise
 
 Progress = Callable[[str, float, float | None], None]
 
-NOISE_RANGE = (0.001, 0.3)
+NOISE_RANGE = (0.002, 0.3)
 FIRST_PACKETS, FEWEST_SETTLING, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 10, 40, 0.015
 FEWEST_AVERAGED = 6
 # About how many launched packets give a noise of 0.01, by the way of synthesis.
@@ -44,9 +44,11 @@ def _plan(front: bool, noise: float) -> tuple[int, float]:
 
     The estimate is itself noisy, so the aim is below `noise`. A recombination front also
     remembers the noise of the settling for some seven iterations. That escapes the estimate,
-    and only more iterations dilute it.
+    and only more iterations dilute it. The same goes for the noise of each walk's sample of
+    the weak lines, which matters below a `noise` of 0.007.
     """
-    return (int(np.clip(0.18 / noise, 9, 40)), 0.9 * noise) if front else (9, 0.95 * noise)
+    walks = max(9, 9 * (0.007 / noise) ** 2, min(0.18 / noise, 40) * front)
+    return int(min(walks, 70)), (0.9 if front else 0.95) * noise
 
 
 def _packets_needed(kept: Sequence[Iteration], synthesis: str, aim: float) -> float:

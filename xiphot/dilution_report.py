@@ -71,7 +71,8 @@ def write_dilution_report(
                 _plot_rescaled(panel, bands, result["rescaled"], curves)
             else:
                 _PLOTS[name](panel, bands, solar[bands].measurable, curves)
-        axes[0].legend(fontsize=8, frameon=False)
+        handles, labels = axes[0].get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
         if name == "temperature":
             figure.colorbar(
                 axes[0].collections[0], ax=axes, extend="max", label=r"$\rho_{\rm ph}$ (g/cm³)"
@@ -195,9 +196,10 @@ def _plot_rescaled(
         ratio = curves["log"](t_color) / curve(bands, source)(t_color)
         factor = scaled["density_factor"] ** curves["log_density"].gamma
         panel.plot(t_color, ratio, color=color, label=label)
-        panel.plot(t_color, factor * ratio, "--", color=color, label=f"{label}, rescaled")
+        panel.plot(t_color, factor * ratio, "--", color=color)
+    panel.locator_params(axis="x", nbins=5)
     panel.axhline(1, color="0.6", linewidth=0.8)
-    panel.set(xlabel="colour temperature (K)", ylabel="our ξ / theirs")
+    panel.set(xlabel="colour temperature (K)", ylabel="our ξ / theirs (dashed: rescaled)")
 
 
 _PLOTS = {"temperature": _plot_temperature, "density": _plot_density, "index": _plot_index}

@@ -137,10 +137,9 @@ def test_without_relativity_less_light_is_carried_out(coarse):
     assert quick(relativity=False).energy["escaped"] < 0.75 * coarse.energy["escaped"]
 
 
-def test_resonance_scattering_moves_less_ultraviolet_light_into_the_optical(coarse):
-    model = quick(line_interaction="resonance")
-    optical = [level(one, 3500, 9500) / one.energy["escaped"] for one in (model, coarse)]
-    assert optical[0] < 0.9 * optical[1]
+def test_without_fluorescence_the_near_ultraviolet_is_fainter(cool):
+    model = quick(COOL, line_interaction="resonance")
+    assert level(model, 2500, 3500) < 0.85 * level(cool, 2500, 3500)
 
 
 def test_saha_ionisation_and_lte_excitation_weaken_the_metal_lines(cool):

@@ -16,9 +16,11 @@ from typing import Any
 
 import emcee
 import numpy as np
+from scipy.special import ndtr
 
-DEGREES_OF_FREEDOM = 7.0
-INDEPENDENT_SHARE = 0.75
+DEGREES_OF_FREEDOM = 4.0
+WIDENING = 1.15  # a proposal that is too narrow holds walkers in the tails
+INDEPENDENT_SHARE = 0.65
 MAX_ARCHIVE = 3000
 DRAWS_PER_COMPONENT = 60  # times the dimension
 MAX_COMPONENTS = 6
@@ -67,7 +69,7 @@ def _fit_mixture(points: np.ndarray, components: int) -> tuple[np.ndarray, ...]:
         white = offset @ np.linalg.inv(factor).transpose(0, 2, 1)
         norm = np.log(count) - np.log(np.einsum("kii->ki", factor)).sum(axis=1)
         log_density = norm[:, None] - (white**2).sum(axis=2) / 2
-    return 0.85 * count / n + 0.15 / components, mean, factor
+    return 0.85 * count / n + 0.15 / components, mean, WIDENING * factor
 
 
 class Proposal:
@@ -108,21 +110,26 @@ class Proposal:
 
 
 class Trend:
-    """The regression of some coordinates on others: linear, plus bounded curvature."""
+    """The regression of some coordinates on others, quadratic in their quantiles of the prior.
+
+    A bounded parameter stops changing far out in its u, and so does all that follows it. A trend
+    that went on would trap walkers there, so the terms linear in u are the most penalised.
+    """
 
     def __init__(self, x: np.ndarray, y: np.ndarray) -> None:
-        self.centre, self.scale = x.mean(axis=0), x.std(axis=0) + 1e-12
-        self.pairs = np.triu_indices(x.shape[1])
+        both = np.hstack([x, ndtr(x)])
+        self.centre, self.scale = both.mean(axis=0), both.std(axis=0) + 1e-12
+        self.pairs, size = np.triu_indices(x.shape[1]), x.shape[1]
         design = self._features(x)
-        ridge = np.full(design.shape[1], 3e-3 * len(x))
-        ridge[: 1 + x.shape[1]] = 1e-9
+        ridge = np.full(design.shape[1], 1e-2 * len(x))
+        ridge[0], ridge[1 + size : 1 + 2 * size] = 1e-9, 1e-9
         self.slope = np.linalg.solve(design.T @ design + np.diag(ridge), design.T @ y)
 
     def _features(self, x: np.ndarray) -> np.ndarray:
-        z = (x - self.centre) / self.scale
-        bounded = 2 * np.tanh(z / 2)
+        z = (np.hstack([x, ndtr(x)]) - self.centre) / self.scale
+        bounded = 3 * np.tanh(z[:, x.shape[1] :] / 3)
         products = bounded[:, self.pairs[0]] * bounded[:, self.pairs[1]]
-        return np.hstack([np.ones((len(x), 1)), z, 2 * np.tanh(z), products])
+        return np.hstack([np.ones((len(x), 1)), z, products])
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self._features(x) @ self.slope

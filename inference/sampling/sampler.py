@@ -13,6 +13,7 @@ from typing import Any
 
 import emcee
 import numpy as np
+from scipy.stats import rankdata
 
 from core_mc.errors import InputError
 from core_mc.files import check_writable
@@ -91,12 +92,14 @@ def _feed(digest: Any, value: Any) -> None:
 def autocorrelation_time(u: np.ndarray) -> float:
     """The longest of any coordinate of (step, walker, coordinate).
 
+    It is that of the ranks, as results are percentiles, which a rare far excursion hardly moves.
     emcee's estimate looks at one walker at a time, and so misses walkers that sit in different
     modes. The scatter of the walkers' means, steps × var(mean) / var, sees them. It is noisy,
     and counts only where it is twice as long.
     """
     if (np.ptp(u, axis=0) == 0).any():
         return float(len(u))
+    u = rankdata(u.reshape(-1, u.shape[2]), axis=0).reshape(u.shape)
     within = emcee.autocorr.integrated_time(u, tol=0)
     between = len(u) * u.mean(axis=0).var(axis=0, ddof=1) / u.var(axis=(0, 1))
     return float(max(1.0, within.max(), between.max() / 2))
@@ -134,7 +137,7 @@ def sample(
                 needed = tau * max(AUTOCORRELATION_TIMES, per_walker)
                 if capped or chain.steps >= needed:
                     break
-                if chain.steps == SECOND_THOUGHTS.get(chain.burn_in) and needed > 2.5 * chain.steps:
+                if chain.steps == SECOND_THOUGHTS.get(chain.burn_in) and needed > 2 * chain.steps:
                     chain, needed = replace(chain, burn_in=len(chain.u)), None
             if move is None or chain.steps <= 0:
                 move = EpochSweep(target, _archive(chain, cloud))

@@ -105,6 +105,8 @@ def main() -> None:
     if folder.is_dir():
         full = read_supernova(folder / "sn1999em" / "sn1999em.toml")
         results["calibrated spectra, UBVRI"] = cache("1999em-full", tailored, full, emulator)
+        same = replace(full, photometry=bundled.photometry)
+        results["calibrated spectra, BVI"] = cache("1999em-calibrated", tailored, same, emulator)
         assert full.velocities is not None
         dates = np.array([spectrum.mjd for spectrum in bundled.spectra])
         velocities = tabulated_velocities(full.velocities, dates)[0]

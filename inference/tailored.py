@@ -161,8 +161,9 @@ def _measurements(
 def _with_own_distances(solution: Solution, run: Run) -> list[Epoch]:
     """Add to each epoch the distance and θ that it gives alone, in the Laplace approximation."""
     posterior, random = solution.posterior, run.random(3)
-    apart = posterior.apart(solution.best.u)
-    optimum = climb(apart, apart.coordinates(posterior.values(solution.best.u[None])))
+    middle = np.median(solution.u, axis=0)
+    apart = posterior.apart(middle)
+    optimum = climb(apart, apart.coordinates(posterior.values(middle[None])))
     u = optimum.draws(len(solution.u), random)
     values, v_ph = apart.values(u), photospheres(apart, u, random)["v_ph"]
     epochs = []

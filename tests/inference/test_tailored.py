@@ -57,7 +57,8 @@ def test_known_dust_and_date_leave_the_error_that_the_budget_foretold(emulator, 
     assert np.hypot.reduce(list(budget.values())) == approx(joint.distance_mpc.error)
     del budget["dust"], budget["explosion_date"]
     assert result.distance_mpc.error == approx(np.hypot.reduce(list(budget.values())), rel=0.3)
-    assert result.error_budget["dust"] == result.error_budget["explosion_date"] == 0
+    known = [result.error_budget["dust"], result.error_budget["explosion_date"]]
+    assert known == approx([0, 0], abs=1e-4)  # Mpc: the root of a rounding error
 
 
 def test_one_calibrated_spectrum_and_an_explosion_date_are_enough(emulator):

@@ -8,6 +8,7 @@ from core_mc.atomic.table import load_atomic_table
 from core_mc.constants import SIGMA_SB
 from core_mc.frequency import BIN_WIDTH, planck
 from core_mc.kernel import Threads
+from core_mc.momentum import pushed_light, pushed_shells
 from core_mc.parameters import Parameters
 from core_mc.plasma.balance import LEVELS, Gas
 from core_mc.plasma.culling import choose_lines, needed_lines
@@ -26,6 +27,8 @@ from core_mc.transport.medium import boundary, build_medium, line_list
 from core_mc.transport.run import run_packets
 
 VIRTUAL_PACKETS = 4
+FEWEST_COARSE = 20  # shells
+CALMER = 0.7  # the factor on the momentum once the rough settling is over, lest it ring
 
 
 class Iteration(NamedTuple):
@@ -47,7 +50,10 @@ class Iteration(NamedTuple):
 
 
 class Atmosphere:
-    """Starts from a grey guess. Everything random comes from the one generator."""
+    """Starts from a grey guess. Everything random comes from the one generator.
+
+    One that starts `coarse` has half its shells, until it is told to `refine` them.
+    """
 
     def __init__(
         self,
@@ -56,6 +62,7 @@ class Atmosphere:
         seed: int,
         threads: Threads,
         origins: bool = False,
+        coarse: bool = False,
     ) -> None:
         self.settings, self.threads = settings, threads
         self._ions = (load_atomic_table().ion_z.size + 2) * origins
@@ -63,22 +70,25 @@ class Atmosphere:
         self.data, self.profile = physics(settings), profile(parameters, settings)
         self.t_inner = self.profile.temperature
         inner, outer = self.profile.beta[[0, -1]]
+        count = settings.shells
         if settings.spacing == "equidistant":
-            edges = np.linspace(inner, outer, settings.shells + 1)
+            edges = np.linspace(inner, outer, count + 1)
         else:
             fine = self.profile.shells(np.geomspace(inner, outer, 200))
-            edges = place_edges(fine, grey_guess(fine, self.t_inner).n_electron, settings.shells)
+            if coarse:
+                count = max(count // 2, min(count, FEWEST_COARSE))
+            edges = place_edges(fine, grey_guess(fine, self.t_inner).n_electron, count)
+        self._count, self._photosphere = count, 0.0
+        self._momentum = float(len(self.data.atoms) > 1)  # hydrogen alone settles quickly
         self.shells = self.profile.shells(edges)
 
         guess = grey_guess(self.shells, self.t_inner)
         self.intensity = guess.dilution[:, None] * planck(self.data.bins.nu, guess.t_radiation)
         populations = np.outer(self.shells.atoms[:, 0], np.append(np.full(LEVELS, 1e-10), 1))
-        t_electron, nothing = (
-            guess.t_radiation * guess.dilution**0.05,
-            np.empty((settings.shells, 0)),
-        )
-        self._quantum, self._ultraviolet = np.ones(self.intensity.shape), nothing
-        self.lines = line_list(self.data, needed_lines(self.data), settings.shells)
+        t_electron, nothing = guess.t_radiation * guess.dilution**0.05, np.empty((count, 0))
+        self._quantum = np.ones(self.intensity.shape)
+        self._ultraviolet = self._diffused = nothing
+        self.lines = line_list(self.data, needed_lines(self.data), count)
         self._solve(Gas(t_electron, guess.n_electron, populations, nothing))
         self.choose_lines()
         self._solve(self.plasma.gas)
@@ -95,7 +105,12 @@ class Atmosphere:
     def choose_lines(self) -> None:
         """Keep the lines that matter most in the gas as it now is."""
         chosen = choose_lines(self.data, self.shells, self.plasma, self.random.random())
-        self.lines = line_list(self.data, chosen, self.settings.shells)
+        self.lines = line_list(self.data, chosen, self._count)
+
+    def refine(self) -> None:
+        """Have all the shells after the next move. The lines must then be chosen anew."""
+        self._count = self.settings.shells
+        self._momentum *= CALMER
 
     def iterate(self, packets: int, damping: float, settled: bool, move: bool) -> Iteration:
         """Send packets through the gas, return what they measured, and relax towards it.
@@ -105,9 +120,11 @@ class Atmosphere:
         """
         data, shells, plasma, settings = self.data, self.shells, self.plasma, self.settings
         bins, edges = data.bins, shells.edges
-        medium, self._ultraviolet = build_medium(
+        medium, diffused = build_medium(
             data, shells, plasma, self.lines, self.t_inner, self.threads
         )
+        self._ultraviolet = pushed_light(diffused, self._diffused, self._momentum)
+        self._diffused = diffused
         virtual = VIRTUAL_PACKETS * (settled and settings.synthesis == "virtual")
         photosphere = shells.photosphere(plasma.gas.n_electron)
         importance = importance_map(medium, bins.nu, self.intensity, photosphere)
@@ -193,11 +210,15 @@ class Atmosphere:
         gas = self.plasma.gas
         if move and self.settings.spacing == "depth":
             old = self.shells
-            wanted = place_edges(old, gas.n_electron, self.settings.shells)
-            self.shells = self.profile.shells(np.sqrt(old.edges * wanted))
+            wanted = place_edges(old, gas.n_electron, self._count)
+            same = wanted.size == old.edges.size
+            self.shells = self.profile.shells(np.sqrt(old.edges * wanted) if same else wanted)
+            last, self._photosphere = self._photosphere, old.photosphere(gas.n_electron)
+            old = pushed_shells(old, self._photosphere, last or self._photosphere, self._momentum)
             self.intensity = remap(self.intensity, old, self.shells)
             self._quantum = remap(self._quantum, old, self.shells)
             self._ultraviolet = remap_positive(self._ultraviolet, old, self.shells)
+            self._diffused = remap_positive(self._diffused, old, self.shells)
             gas = Gas(*(remap_positive(values, old, self.shells) for values in gas))
         self._solve(gas)
         if settled:

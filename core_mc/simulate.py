@@ -18,8 +18,8 @@ from core_mc.summary import spectral_noise, summarise
 Progress = Callable[[str, float, float | None], None]
 
 NOISE_RANGE = (0.002, 0.3)
-FIRST_PACKETS, FEWEST_SETTLING, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 10, 40, 0.015
-FEWEST_AVERAGED = 6
+FIRST_PACKETS, FEWEST_ROUGH, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 8, 40, 0.015
+FINE_WALKS, FEWEST_AVERAGED = 2, 6
 # Each walk has the noise of its own sample of lines, which more packets do not lower. So beyond
 # this size a model takes more walks, up to a share of the iterations that are left.
 LARGE_WALK, SPARE_SHARE = 60000, 0.6
@@ -28,18 +28,20 @@ PACKETS_NEEDED = {"integral": 4e5, "virtual": 3e7, "escaped": 1e8}
 
 
 def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: Progress) -> None:
-    """Iterate with few packets, moving the shells and choosing the lines on the way."""
-    for count in range(1, min(MOST_SETTLING, limit) + 1):
-        packets = int(FIRST_PACKETS * 1.15 ** min(count - 1, 12))
-        history.append(
-            atmosphere.iterate(packets, 0.9 if count < 6 else 0.6, settled=False, move=True)
-        )
-        settled = count >= FEWEST_SETTLING and not drift(history[-8:], SETTLING_TOLERANCE)
-        if settled or count % 5 == 2:
+    """Iterate with few packets: on coarse shells until nothing drifts, and then on all."""
+    rough = min(MOST_SETTLING, limit) - FINE_WALKS  # the last walk on coarse shells
+    while len(history) < rough + FINE_WALKS:
+        count = len(history) + 1
+        if FEWEST_ROUGH <= count < rough and not drift(history[-6:], SETTLING_TOLERANCE):
+            rough = count
+        if count == rough:
+            atmosphere.refine()
+        packets = int(FIRST_PACKETS * 1.15 ** min(count - 1, 10))
+        damping = 0.9 if count < 6 else 0.7
+        history.append(atmosphere.iterate(packets, damping, settled=False, move=True))
+        if count % 5 == 2 or count in (rough, rough + FINE_WALKS):
             atmosphere.choose_lines()
-        tick("Settling the atmosphere", count, count if settled else None)
-        if settled:
-            return
+        tick("Settling the atmosphere", count, count if count == rough + FINE_WALKS else None)
 
 
 def _plan(front: bool, noise: float) -> tuple[int, float]:
@@ -119,7 +121,8 @@ def simulate(
     history: list[Iteration] = []
     # Threads of the linear algebra would fight ours, and could change the order of its sums.
     with one_blas_thread(), closing(Threads(threads)) as pool:
-        atmosphere = Atmosphere(parameters, settings, seed, pool, contributions)
+        coarse = settings.max_iterations > FEWEST_ROUGH
+        atmosphere = Atmosphere(parameters, settings, seed, pool, contributions, coarse)
         _settle(atmosphere, history, settings.max_iterations - 1, tick)
         kept, failure = _average(atmosphere, history, noise, tick)
     return summarise(parameters, atmosphere, history, kept, failure, noise, seed)

@@ -47,6 +47,11 @@ def _unsound(kept: Sequence[Iteration], depth: np.ndarray, dark: bool) -> str:
     return "Some optical pixels have no light. Lower the noise." if dark else ""
 
 
+def _stretched(values: np.ndarray, count: int) -> np.ndarray:
+    """Give each of `count` shells the value of the coarser one that it lies in."""
+    return values[np.arange(count) * values.size // count]
+
+
 def summarise(
     parameters: Parameters,
     atmosphere: Atmosphere,
@@ -64,6 +69,9 @@ def summarise(
 
     def by_shell(quantity: Callable[[Iteration], np.ndarray]) -> np.ndarray:
         return mean([remap_positive(quantity(one), one.shells, shells) for one in kept])
+
+    def by_iteration(quantity: Callable[[Iteration], np.ndarray]) -> np.ndarray:
+        return np.array([_stretched(quantity(one), shells.density.size) for one in history])
 
     gas = Gas(
         by_shell(lambda one: one.gas.t_electron),
@@ -126,9 +134,9 @@ def summarise(
             "thermal_residual": mean([iteration.thermal_residual for iteration in kept]),
         },
         history={
-            "mean_intensity": np.array([iteration.mean_intensity for iteration in history]),
-            "t_electron": np.array([iteration.gas.t_electron for iteration in history]),
-            "n_3": np.array([iteration.gas.hydrogen[:, 2] for iteration in history]),
+            "mean_intensity": by_iteration(lambda one: one.mean_intensity),
+            "t_electron": by_iteration(lambda one: one.gas.t_electron),
+            "n_3": by_iteration(lambda one: one.gas.hydrogen[:, 2]),
             "packets": np.array([iteration.packets for iteration in history]),
             "luminosity": np.array([iteration.luminosity for iteration in history]),
             "v_ph": np.array([iteration.photosphere * C_KM_S for iteration in history]),

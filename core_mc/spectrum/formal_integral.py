@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_mc.frequency import BIN_WIDTH
-from core_mc.kernel import Threads, kernel, lean_kernel, vector_exp
+from core_mc.kernel import Threads, kernel, lean_kernel, step, vector_exp
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.transport.motion import doppler, path_ratio
 from core_mc.transport.tables import Medium
@@ -21,6 +21,7 @@ DISC_RAYS, MOST_RINGS = 20, 64
 DEEPEST = 8.0  # Thomson depth along a ray beyond which the intensity is the source function
 STEP_DEPTH, STEP_LENGTH = 0.3, 0.004
 MARGIN = 300  # bins: the Doppler shift of the fastest gas
+PARTS = 2  # of a bin: the lines within one are merged
 
 
 class Sources(NamedTuple):
@@ -34,12 +35,14 @@ class Sources(NamedTuple):
 
 
 class ShellLines(NamedTuple):
-    """The lines that absorb or emit in each shell, one shell after another."""
+    """The lines of each shell, merged into cells, by shell, part of a bin, and bin.
 
-    start: np.ndarray
-    position: np.ndarray
+    Cell k lies at the position (k - offset)/PARTS - MARGIN, counted from the first pixel.
+    """
+
     transmission: np.ndarray
     emission: np.ndarray
+    offset: float  # from -½ to ½ at random, so that on average no line is moved
 
 
 def visible_lines(medium: Medium, first_pixel: int) -> int:
@@ -48,26 +51,20 @@ def visible_lines(medium: Medium, first_pixel: int) -> int:
 
 
 @kernel
-def _shell_lines(medium: Medium, sources: Sources, first_pixel: int) -> ShellLines:
+def _shell_lines(medium: Medium, sources: Sources, first_pixel: int, offset: float) -> ShellLines:
     position, depth = medium.opacities.line_position, medium.opacities.line_depth
     first = position.size - (sources.lines.shape[1] - 1)
     end = np.searchsorted(position, first_pixel + WAVELENGTH.size + MARGIN)
-    room = depth.shape[0] * (end - first)
-    lines = ShellLines(
-        np.zeros(depth.shape[0] + 1, np.int64), np.empty(room), np.empty(room), np.empty(room)
-    )
-    count = 0
+    shape = depth.shape[0], PARTS, WAVELENGTH.size + 2 * MARGIN + 1
+    lines = ShellLines(np.ones(shape), np.zeros(shape), offset)
     for shell in range(depth.shape[0]):
         for line in range(first, end):
-            tau = depth[shell, line + 1] - depth[shell, line]
-            lines.position[count], lines.transmission[count] = position[line] - first_pixel, tau
-            lines.emission[count] = (
-                sources.lines[shell, line - first + 1] * sources.line_scale[shell]
-            )
-            count += (tau > 1e-5) | (lines.emission[count] > 0)
-        lines.start[shell + 1] = count
-    for k in range(count):
-        lines.transmission[k] = vector_exp(-lines.transmission[k])
+            cell = int((position[line] - first_pixel + MARGIN) * PARTS + offset + 0.5)
+            at = shell, cell % PARTS, cell // PARTS
+            through = vector_exp(depth[shell, line] - depth[shell, line + 1])
+            emitted = sources.lines[shell, line - first + 1] * sources.line_scale[shell]
+            lines.transmission[at] *= through
+            lines.emission[at] = lines.emission[at] * through + emitted
     return lines
 
 
@@ -76,12 +73,18 @@ def _through_lines(
     intensity: np.ndarray, lines: ShellLines, shell: int, before: float, after: float, boost: float
 ) -> None:
     """Pass the lines that pixel j meets between the positions j + before and j + after."""
-    for k in range(np.uint64(lines.start[shell]), np.uint64(lines.start[shell + 1])):
-        first = max(math.ceil(lines.position[k] - after), 0)
-        end = min(math.ceil(lines.position[k] - before), intensity.size)
-        for j in range(first, end):
-            at = np.uint64(j)
-            intensity[at] = intensity[at] * lines.transmission[k] + boost * lines.emission[k]
+    first = int((before + MARGIN) * PARTS + lines.offset) + 1
+    for cell in range(first, int((after + MARGIN) * PARTS + lines.offset) + 1):
+        through = lines.transmission[shell, cell % PARTS, cell // PARTS :]
+        emitted = lines.emission[shell, cell % PARTS, cell // PARTS :]
+        for j in range(intensity.size):
+            intensity[j] = intensity[j] * through[j] + boost * emitted[j]
+
+
+@step
+def _transmission(tau: float) -> float:
+    """exp(-τ), to 1e-6 over half a step of Thomson depth and to 0.01 for any τ."""
+    return 1 / (1 + tau * (1 + tau * (1 / 2 + tau * (1 / 6 + tau / 24))))
 
 
 @kernel
@@ -134,7 +137,7 @@ def _ray(
             half, boost = path * path_ratio(mean, relativity) / 2, gradient / mean**power
             scattering = thomson[shell]
             for j in range(pixels):
-                through[j] = vector_exp(-half * (scattering + chi[j]))
+                through[j] = _transmission(half * (scattering + chi[j]))
                 added[j] = boost * source[j] * (1 - through[j])
                 intensity[j] = intensity[j] * through[j] + added[j]
             _through_lines(intensity, lines, shell, before, after, mean ** (-4 * relativity))
@@ -147,6 +150,7 @@ class Rays(NamedTuple):
     p2: np.ndarray  # squared impact parameters
     area: np.ndarray  # the range of p² that each stands for
     phase: np.ndarray  # where in the pixels each samples
+    offset: float  # see ShellLines
 
 
 def choose_rays(
@@ -165,14 +169,14 @@ def choose_rays(
     draws = random.random((area.size + 1) // 2)
     offset = np.column_stack([draws, 1 - draws]).ravel()[: area.size]
     phase = (random.random() + np.arange(area.size) * (math.sqrt(5) - 1) / 2) % 1
-    return Rays(strata[:-1] + offset * area, area, phase)
+    return Rays(strata[:-1] + offset * area, area, phase, random.uniform(-0.5, 0.5))
 
 
 def formal_integral(
     medium: Medium, sources: Sources, first_pixel: int, rays: Rays, threads: Threads
 ) -> np.ndarray:
     """Return 8π² ∫ νI_ν p dp of each pixel: νL_ν over the square of the unit of length."""
-    lines = _shell_lines(medium, sources, first_pixel)
+    lines = _shell_lines(medium, sources, first_pixel, rays.offset)
     intensities = threads.map(
         lambda ray: _ray(medium, sources, lines, first_pixel, *ray),
         zip(rays.p2, rays.phase, strict=True),

@@ -79,7 +79,7 @@ class Atmosphere:
                 count = max(count // 2, min(count, FEWEST_COARSE))
             edges = place_edges(fine, grey_guess(fine, self.t_inner).n_electron, count)
         self._count, self._photosphere = count, 0.0
-        self._momentum = float(len(self.data.atoms) > 1)  # hydrogen alone settles quickly
+        self.momentum = float(len(self.data.atoms) > 1)  # hydrogen alone settles quickly
         self.shells = self.profile.shells(edges)
 
         guess = grey_guess(self.shells, self.t_inner)
@@ -110,7 +110,7 @@ class Atmosphere:
     def refine(self) -> None:
         """Have all the shells after the next move. The lines must then be chosen anew."""
         self._count = self.settings.shells
-        self._momentum *= CALMER
+        self.momentum *= CALMER
 
     def iterate(self, packets: int, damping: float, settled: bool, move: bool) -> Iteration:
         """Send packets through the gas, return what they measured, and relax towards it.
@@ -123,7 +123,7 @@ class Atmosphere:
         medium, diffused = build_medium(
             data, shells, plasma, self.lines, self.t_inner, self.threads
         )
-        self._ultraviolet = pushed_light(diffused, self._diffused, self._momentum)
+        self._ultraviolet = pushed_light(diffused, self._diffused, self.momentum)
         self._diffused = diffused
         virtual = VIRTUAL_PACKETS * (settled and settings.synthesis == "virtual")
         photosphere = shells.photosphere(plasma.gas.n_electron)
@@ -214,7 +214,7 @@ class Atmosphere:
             same = wanted.size == old.edges.size
             self.shells = self.profile.shells(np.sqrt(old.edges * wanted) if same else wanted)
             last, self._photosphere = self._photosphere, old.photosphere(gas.n_electron)
-            old = pushed_shells(old, self._photosphere, last or self._photosphere, self._momentum)
+            old = pushed_shells(old, self._photosphere, last or self._photosphere, self.momentum)
             self.intensity = remap(self.intensity, old, self.shells)
             self._quantum = remap(self._quantum, old, self.shells)
             self._ultraviolet = remap_positive(self._ultraviolet, old, self.shells)

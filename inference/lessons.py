@@ -57,7 +57,7 @@ class Lessons:
         return [Caution("other_physics", message)]
 
 
-def physics_of(emulator: Emulator) -> dict[str, Any]:
+def physics_record(emulator: Emulator) -> dict[str, Any]:
     return {
         "version": emulator.physics_version,
         "settings": emulator.settings,

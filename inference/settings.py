@@ -59,7 +59,7 @@ class FitSettings:
     population_width: a factor on the learnt width of that prior.
     atypical_widening: the factor on its width for a supernova that defies it.
     rise: date the explosion by the light curve's rise, where the photometry has it.
-    rise_days: how long after the first detection the rise is followed.
+    rise_days: how long after the first detection, or the latest date, the rise is followed.
     rise_error: by how much a light curve may miss the formula of the rise, as a fraction.
     """
 

@@ -159,9 +159,8 @@ def index_dependence(sample: Sample) -> dict[str, float]:
     return {"change": 8 * float(line[0]), "error": 8 * math.sqrt(covariance[0, 0])}
 
 
-def analyse(grid: Grid, emulator: Emulator) -> dict[str, Any]:
-    """Return every figure of the dilution-factor report, by band set."""
-    solar, poor = (at_metallicity(grid, emulator, z) for z in (1.0, LOW_METALLICITY))
+def analyse(grid: Grid, solar: dict[str, Sample], poor: dict[str, Sample]) -> dict[str, Any]:
+    """Return every figure of the report, from the models at Z = 1 and at LOW_METALLICITY."""
     models = grid.good
     metallicity = models.parameters[:, NAMES.index("metallicity")]
     near_solar = models[(metallicity > NEAR_SOLAR[0]) & (metallicity < NEAR_SOLAR[1])]
@@ -201,23 +200,25 @@ def analyse(grid: Grid, emulator: Emulator) -> dict[str, Any]:
     return {"models": len(models), "near_solar_models": len(near_solar), "bands": results}
 
 
-def against_paper_physics(grid: Grid, emulator: Emulator) -> dict[str, dict[str, Any]]:
-    """Return how a grid's ξ differs from that of our models with the paper's physics, by band set.
+def against_paper_physics(
+    grid: Grid, emulator: Emulator, curves: dict[str, dict[str, Curve]]
+) -> dict[str, dict[str, Any]]:
+    """Return how the `curves` of `analyse` differ from ours with the paper's physics, by band set.
 
     `same_parameters` holds the median ratios of ξ and T, less 1, within both emulators' ranges.
     """
     other, found = load_emulator(physics="vogl19"), {}
     shared = grid.good.parameters[other.contains(grid.good.parameters)]
     ours, theirs = emulator.predict(shared), other.predict(shared)
-    for bands, sample in at_metallicity(grid, emulator, 1.0).items():
+    for bands, fits in curves.items():
         ratios = {
             name: getattr(ours, name)[bands] / getattr(theirs, name)[bands] - 1
             for name in ("xi", "t_color")
         }
         found[bands] = {
-            "same_colour": difference(fit_curve(sample), curve(bands, physics="vogl19")),
+            "same_colour": difference(fits["log"], curve(bands, physics="vogl19")),
             "same_colour_and_density": difference(
-                fit_curve(sample, True), curve(bands, with_density=True, physics="vogl19")
+                fits["log_density"], curve(bands, with_density=True, physics="vogl19")
             ),
             "same_parameters": {k: float(np.median(x)) for k, x in ratios.items() if x.size},
         }

@@ -64,18 +64,22 @@ def write_dilution_report(
     else:
         network = load_emulator(emulator, physics)
         models = load_grid(grid, physics or (None if grid else network.settings["physics"]))
-    results = analyse(models, network)
     solar, poor = (at_metallicity(models, network, z) for z in (1.0, LOW_METALLICITY))
+    results = analyse(models, solar, poor)
+    fitted = {
+        bands: {kind: Curve(**fit) for kind, fit in result["curves"].items()}
+        for bands, result in results["bands"].items()
+    }
 
     blocks = _tables(results)
     if models.recipe.settings["physics"] != "vogl19":
-        results["against_physics_vogl19"] = against_paper_physics(models, network)
+        results["against_physics_vogl19"] = against_paper_physics(models, network, fitted)
         blocks["physics"] = _physics_table(results["against_physics_vogl19"])
     for name, path in paths.items():
         figure = Figure(figsize=(9, 6.2), layout="constrained")
         axes = figure.subplots(2, 2).ravel()
         for panel, (bands, result) in zip(axes, results["bands"].items(), strict=True):
-            curves = {kind: Curve(**fit) for kind, fit in result["curves"].items()}
+            curves = fitted[bands]
             panel.set_title(bands, fontsize=11)
             if name == "metallicity":
                 _plot_metallicity(panel, solar[bands], poor[bands], curves)

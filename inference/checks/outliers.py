@@ -11,6 +11,7 @@ from inference.results import Epoch, Interval
 ODD_SIGMA = 3.0
 ODD_PROBABILITY = 0.01
 POOR_MAG = 0.15
+LARGE_DRIFT = 0.1
 BAD_END = 0.15  # the sigma to which an end's error has had to grow
 
 
@@ -58,8 +59,13 @@ def speeding_up(epochs: list[Epoch]) -> list[Caution]:
     return found
 
 
-def outlier_cautions(epochs: list[Epoch], widened: dict[tuple, float]) -> list[Caution]:
-    """What the likelihood has set aside. `widened` is the sigma that each suspect was given."""
+def outlier_cautions(
+    epochs: list[Epoch], widened: dict[tuple, float], drift: float = 0.0
+) -> list[Caution]:
+    """What the likelihood has set aside. `widened` is the sigma that each suspect was given.
+
+    `drift` is the error in ln D that the epochs' drift with age has added.
+    """
     found = []
     if odd := [e for i, e in enumerate(epochs) if widened.get(("epoch", i), 0) > POOR_MAG]:
         alone = listed(f"{epoch.parameters['distance_mpc'].median:.3g}" for epoch in odd)
@@ -77,14 +83,49 @@ def outlier_cautions(epochs: list[Epoch], widened: dict[tuple, float]) -> list[C
     if ends:
         message = f"No model follows {listed(ends)}, which got little weight. Mask what is faulty."
         found.append(Caution("bad_end", message))
-    return found + _photometry(epochs, odd) + speeding_up(epochs)
+    others = [epoch for epoch in epochs if not any(epoch is each for each in odd)]
+    found += _drift(epochs, drift) or _brightness(others)
+    return found + _photometry(epochs) + speeding_up(epochs)
 
 
-def _photometry(epochs: list[Epoch], odd: list[Epoch]) -> list[Caution]:
+def _drift(epochs: list[Epoch], drift: float) -> list[Caution]:
+    if drift < LARGE_DRIFT:
+        return []
+    dated = sorted((e for e in epochs if "distance_mpc" in e.samples), key=lambda e: e.mjd or 0.0)
+    first, last = (dated[i].parameters["distance_mpc"].median for i in (0, -1))
+    message = (
+        f"The epochs' own distances drift with age, from {first:.3g} to {last:.3g} Mpc, which adds "
+        f"{drift:.0%} to the error. The explosion date may be wrong, or the supernova one that "
+        "fades faster than the models, as those with circumstellar matter do."
+    )
+    return [Caution("drift", message)]
+
+
+def _grey(epoch: Epoch) -> float:
+    """By how many magnitudes all the bands of an epoch are fainter than the model's."""
+    return float(np.median([band.mag - band.model for band in epoch.photometry] or 0.0))
+
+
+def _brightness(epochs: list[Epoch]) -> list[Caution]:
+    off = [
+        epoch
+        for epoch in epochs
+        if abs(_grey(epoch))
+        > max(POOR_MAG, 3 * min((b.error for b in epoch.photometry), default=0))
+    ]
+    message = (
+        f"{listed(epoch.label for epoch in off)}: in all bands the magnitudes differ from the "
+        f"model's, by {listed(f'{_grey(epoch):+.2f}' for epoch in off)}. Supernovae of under ten "
+        "days are often too bright, and the error allows for that."
+    )
+    return [Caution("brightness", message)] if off else []
+
+
+def _photometry(epochs: list[Epoch]) -> list[Caution]:
     off: dict[str, list[float]] = {}
-    for epoch in (epoch for epoch in epochs if not any(epoch is each for each in odd)):
+    for epoch in epochs:
         for band in epoch.photometry:
-            miss = band.mag - band.model
+            miss = band.mag - band.model - _grey(epoch)
             if abs(miss) > max(POOR_MAG, 3 * band.error):
                 off.setdefault(band.band, []).append(miss)
     if not off:
@@ -94,7 +135,7 @@ def _photometry(epochs: list[Epoch], odd: list[Epoch]) -> list[Caution]:
         for band, misses in off.items()
     )
     message = (
-        f"The magnitudes differ from the model's: {bands}. Check the "
+        f"Some bands differ from the model's more than the others: {bands}. Check the "
         "photometry and the reddening, or choose --bands."
     )
     return [Caution("poor_photometry", message)]

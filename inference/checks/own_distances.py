@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import linalg
 
+from inference.likelihood.covariance import Covariance
 from inference.likelihood.projection import GREY
 from inference.posterior.climbing import expand
 from inference.posterior.density import DISTANCE
 from inference.posterior.fit import Fit
 
 KNOWN = ("ebv", "explosion_mjd", "level")
+SOURCES = ("noise", "photometry", "misfit", "drift", "calibration", "emulator")
 
 
 def own_distances(
@@ -19,8 +21,12 @@ def own_distances(
     The date, the dust and the level keep their values in the coordinates `middle`. The epochs
     still share their laws and their lasting misfit. This is to first order about `middle`.
     """
-    problem, quadratic = fit.problem, fit.model.quadratic
-    point, (epochs, size) = expand(problem, fit.model, middle), quadratic.reference.shape
+    problem, (nightly, lasting) = fit.problem, fit.near.parts
+    # The grey terms are what these distances show, and would only blur them.
+    covariance = Covariance(problem.data, nightly, [t for t in lasting if not t.grey], fit.weights)
+    quadratic = covariance.quadratic(fit.near.projections, fit.means)
+    point = expand(problem, fit.model._replace(quadratic=quadratic), middle)
+    epochs, size = quadratic.reference.shape
     free = np.setdiff1d(np.arange(middle.size), problem.columns(*KNOWN, "distance_mpc"))
     dimming = -2 * np.kron(np.eye(epochs), np.eye(size)[GREY])
     crossed = point.slopes[free].reshape(free.size, epochs * size) @ quadratic.curvature @ dimming.T
@@ -45,7 +51,7 @@ def shares_of_variance(fit: Fit) -> dict[str, float]:
         best.precision[np.ix_(free, free)], best.state_slopes[free, DISTANCE]
     )
     gain = fit.covariance.solve([change[:, 0] for change in fit.changes(response[None])])
-    shares = dict.fromkeys(("noise", "photometry", "misfit", "calibration", "emulator"), 0.0)
+    shares = dict.fromkeys(SOURCES, 0.0)
     for label, _, square in fit.covariance.squares(gain):
         shares[label.source] += max(square, 0.0)
     total = float(response @ best.state_slopes[:, DISTANCE])

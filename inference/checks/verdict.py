@@ -11,6 +11,7 @@ CODES = {
     "poor_fit": ("doubtful", "a spectrum is poorly fitted"),
     "atypical": ("doubtful", "it does not evolve like other supernovae"),
     "odd_epoch": ("doubtful", "the epochs disagree"),
+    "drift": ("doubtful", "the epochs' distances drift with age"),
     "prior_conflict": ("doubtful", "the data conflict with the stated dust or date"),
     "verification": ("doubtful", "the emulator fails its check"),
     "other_physics": ("doubtful", "the errors were learnt for other physics"),
@@ -19,8 +20,8 @@ CODES = {
     **dict.fromkeys(
         (
             *("poor_photometry", "odd_lines", "bad_end", "calibration", "edge", "density_outside"),
-            *("too_early", "too_late", "no_photometry", "band_skipped", "epoch_skipped"),
-            *("k_correction", "input", "report"),
+            *("brightness", "too_early", "too_late", "no_photometry", "band_skipped"),
+            *("epoch_skipped", "k_correction", "input", "report"),
         ),
         ("usable", ""),
     ),

@@ -42,9 +42,10 @@ class Tally(NamedTuple):
 def first_guess() -> ResidualModel:
     """No mean, and errors of the right order."""
     sizes = {"narrow": 0.03, "wide": 0.02, "continuum": 0.02, "ultraviolet": 0.06, "band": 0.02}
-    sizes |= dict(zip(SHIFTED, (0.05, 0.1, 0.05, 0.5), strict=True))
+    shifts = dict(zip(SHIFTED, (0.05, 0.1, 0.05, 0.5), strict=True)) | {"blur": 1.0}
+    sizes |= shifts
     named = {f"{kind} {x}": size for kind in ("nightly", "lasting") for x, size in sizes.items()}
-    named |= {f"nightly {name}": sizes[name] / 3 for name in SHIFTED}
+    named |= {f"nightly {name}": size / 3 for name, size in shifts.items()}
     named |= {f"calibration {order}": 0.1 / order for order in CALIBRATION_ORDERS.tolist()}
     named |= {
         "nightly fine": 0.01,
@@ -126,7 +127,7 @@ def combined(tallies: Iterable[Tally], last: ResidualModel) -> ResidualModel:
         # One degree of freedom that agrees keeps the size of a term that the sample cannot see.
         found, expected = np.sum([t.sizes.get(name, np.zeros(2)) for t in tallies], axis=0) + 1
         sizes[name] *= float(np.sqrt(found / expected))
-        if name.split()[-1] in ("fine", "narrow", "wide", *SHIFTED, "colours"):
+        if name.split()[-1] in ("fine", "narrow", "wide", *SHIFTED, "blur", "colours"):
             sizes[name] *= float(misfit)
     lasting, nightly = (sum(sizes[f"{x} {y}"] ** 2 for y in WIDTHS) for x in ("lasting", "nightly"))
     return last._replace(

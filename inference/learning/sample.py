@@ -11,7 +11,7 @@ from inference.learning import level
 from inference.learning.laws import law_learner, track_of
 from inference.learning.residuals import first_guess, learn_residuals
 from inference.learning.rise_times import learn_rise_times, rise_evidence
-from inference.lessons import Lessons, physics_of
+from inference.lessons import Lessons, physics_record
 from inference.methods.tailored import supernova_problem
 from inference.observations import Supernova
 from inference.priors.population import Population
@@ -42,7 +42,7 @@ def learn(
     rises = [rise_evidence(supernova, SETTINGS) for supernova in sample]
     times = learn_rise_times([each for each in rises if each is not None])
     nothing = Population(*[np.zeros(0)] * 4)
-    start = Lessons(name, physics_of(emulator), first_guess(), nothing, times, 0.0, {})
+    start = Lessons(name, physics_record(emulator), first_guess(), nothing, times, 0.0, {})
     problems = [supernova_problem(s, None, SETTINGS, emulator, start)[0] for s in sample]
     residuals, without, fits = learn_residuals(problems, rounds, report)
     report("Learning the population")

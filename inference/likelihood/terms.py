@@ -40,6 +40,7 @@ class Setting(NamedTuple):
     age: float
     t_eff: float
     slopes: np.ndarray  # (bin, parameter): how the features change with each ln(parameter)
+    blur: np.ndarray  # (bin): how they change if the model is a blend of a faster and a slower one
     emulator_scale: float
     emulator_variance: float  # of a bin
 
@@ -49,7 +50,8 @@ class Label(NamedTuple):
 
     size: its name in `ResidualModel.sizes`, if it is learnt.
     source: its entry in the error budget.
-    scaling: "lines" if it grows with the supernova's misfit, "broad" if it only vanishes with it.
+    scaling: "lines" if it grows with the supernova's misfit, "broad" if it only vanishes with it,
+        and "drift" for the one term whose size is that of `drift_variance`.
     suspect: what it alone may be widened for, and `limit`, the mean square at which that starts.
     """
 
@@ -69,6 +71,7 @@ class Nightly(NamedTuple):
 class Lasting(NamedTuple):
     label: Label
     modes: list[np.ndarray]  # (row, mode) for each epoch
+    grey: bool = False  # whether it only scales each epoch, as another distance would
 
 
 def _limit(settings: FitSettings, freedom: int) -> float:
@@ -80,7 +83,7 @@ def _kernel(x: np.ndarray, length: float) -> np.ndarray:
     return np.exp(-np.minimum(0.5 * ((x[:, None] - x) / length) ** 2, 50.0))
 
 
-def _homology(age: np.ndarray | float, settings: FitSettings) -> np.ndarray | float:
+def homology(age: np.ndarray | float, settings: FitSettings) -> np.ndarray | float:
     """The weight of an epoch's brightness. A young supernova is larger than v t, by its star."""
     return 1 / (1 + (settings.early_days / age) ** 4)
 
@@ -93,6 +96,8 @@ def _shapes(epoch: Setting, model: ResidualModel) -> Iterator[tuple[str, str, np
         yield name, "lines", envelope, width
     for name in SHIFTED:
         yield name, "lines", data.in_bins(epoch.slopes[:, NAMES.index(name)]), REGION
+    # Without this, a wrong velocity and a shift back from it could stand in for wider lines.
+    yield "blur", "lines", data.in_bins(epoch.blur), REGION
     yield "continuum", "broad", np.ones(x.size), REGION
     yield "ultraviolet", "broad", np.minimum((BLANKETING / np.exp(x)) ** 6, 4.0), REGION
 
@@ -133,7 +138,7 @@ def nightly_terms(
     for name, scaling, size, length in _shapes(epoch, model):
         yield learnt(f"nightly {name}", scaling, np.outer(size, size) * kernels[length])
     if data.has_scale:
-        everywhere = np.ones((data.size, data.size)) / _homology(epoch.age, settings)
+        everywhere = np.ones((data.size, data.size)) / homology(epoch.age, settings)
         yield learnt("nightly brightness", "broad", everywhere, ("epoch", i), _limit(settings, 1))
         yield learnt("nightly band", "broad", 1 - data.in_bins(1.0))
 
@@ -207,13 +212,14 @@ def lasting_terms(
     drift = [
         np.full((e.data.size, 1), settings.drift * s) for e, s in zip(epochs, log_age, strict=True)
     ]
-    yield Lasting(Label(None, "misfit", "broad"), drift)
+    yield Lasting(Label(None, "misfit", "broad"), drift, True)
+    yield Lasting(Label(None, "drift", "drift"), [1 + 0 * mode for mode in drift], True)
     # Nor may the drift pass for a date: this mode is the brightness at an earlier explosion.
     ages = PIVOT_AGE * np.exp(log_age)
-    trust = _homology(ages, settings) * (np.array([e.data.has_scale for e in epochs]) + 1e-9)
+    trust = homology(ages, settings) * (np.array([e.data.has_scale for e in epochs]) + 1e-9)
     growth = 2 * date_error * (1 / ages - np.average(1 / ages, weights=trust))
     modes = [np.full((e.data.size, 1), x) for e, x in zip(epochs, growth, strict=True)]
-    yield Lasting(Label(None, "misfit", "broad"), modes)
+    yield Lasting(Label(None, "misfit", "broad"), modes, True)
     column = NAMES.index("t_inner")
     hotter = [sizes["lines against colours"] * e.data.in_bins(e.slopes[:, column]) for e in epochs]
     modes = [np.outer(rows, weights) for rows, weights in zip(hotter, in_time, strict=True)]

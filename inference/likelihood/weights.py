@@ -31,11 +31,12 @@ class Evidence(NamedTuple):
 
 @dataclass(frozen=True)
 class Weights:
-    """Factors on variances: the supernova's misfit, each epoch's on top of it, and the suspects."""
+    """Factors on variances: the misfit, each epoch's on top of it, the suspects and the drift."""
 
     misfit: float = 1.0
     epochs: dict[int, float] = field(default_factory=dict)
     suspects: dict[tuple, float] = field(default_factory=dict)
+    drift: float = 0.0
 
     @property
     def broad(self) -> float:
@@ -47,9 +48,9 @@ class Weights:
             return factor * self.misfit * (1.0 if epoch is None else self.epochs.get(epoch, 1.0))
         if label.scaling == "broad":
             return factor * self.broad
-        return factor
+        return self.drift if label.scaling == "drift" else factor
 
-    def updated(self, factors: list[float], evidence: list[Evidence]) -> "Weights":
+    def updated(self, factors: list[float], evidence: list[Evidence], drift: float) -> "Weights":
         """With each epoch's `misfit_factor`. None is trusted far more than its supernova."""
         suspects: dict[tuple, np.ndarray] = defaultdict(lambda: np.full(2, 1e-12))
         for label, _, found, expected in evidence:
@@ -63,6 +64,7 @@ class Weights:
                 key: float(np.clip(self.suspects.get(key, 1.0) * found / limit, 1.0, WIDEST))
                 for key, (found, limit) in suspects.items()
             },
+            drift,
         )
 
 

@@ -112,7 +112,7 @@ def tailored_distance(
             *cautions,
             *solution.cautions,
             *_population_cautions(supernova, fit),
-            *outlier_cautions(epochs, fit.covariance.widened()),
+            *outlier_cautions(epochs, fit.covariance.widened(), fit.weights.drift**0.5 / 2),
             *prior_cautions(samples, problem.priors),
         ),
         settings=solution.settings

@@ -33,7 +33,6 @@ class Layout(NamedTuple):
     stretch: Array  # 1 + z
     milky_way: Array
     log_densities: Array  # the emulator's limits
-    log_ages: Array
     tolerance: Array
 
 
@@ -65,8 +64,7 @@ def atmospheres(layout: Layout, x: Array) -> Atmospheres:
     clock = x[..., CLOCK, None]
     by_date = xp.log((layout.elapsed + xp.exp(layout.dated * clock)) / layout.stretch)
     wanted = layout.dated * (product - by_date) + (1 - layout.dated) * clock
-    density = xp.clip(wanted, product - layout.log_ages[1], product - layout.log_ages[0])
-    density = xp.clip(density, layout.log_densities[0], layout.log_densities[1])
+    density = xp.clip(wanted, layout.log_densities[0], layout.log_densities[1])
     metallicity = xp.broadcast_to(xp.exp(x[..., METALLICITY, None]), index.shape)
     theta = xp.stack([t_inner, xp.exp(density), index, velocity, metallicity], axis=-1)
     return Atmospheres(theta, wanted - density, xp.exp(product - wanted))

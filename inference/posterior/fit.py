@@ -10,15 +10,19 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
+from core_mc.parameters import NAMES
 from inference.likelihood import terms
 from inference.likelihood.covariance import Covariance
-from inference.likelihood.projection import Projection
+from inference.likelihood.drift import drift_variance
+from inference.likelihood.projection import Projection, amounts
 from inference.likelihood.weights import Evidence, Weights, misfit_factor
 from inference.posterior.climbing import Point, amounts_and_slopes, climb, expand
 from inference.posterior.density import Model, laws_of
 from inference.posterior.problem import Problem
 from inference.priors.population import LAWS
 from surrogate.emulator import SCALARS
+
+VELOCITY_STEP = 0.12  # in ln v: lines are too narrow for a derivative to describe their shifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +43,18 @@ class Neighbourhood:
         emulator = self.problem.emulator
         theta, _, ages = self.problem.atmospheres(self.problem.state(self.u))
         outputs, slopes = emulator.outputs(theta), amounts_and_slopes(emulator, theta)[1]
+        column = NAMES.index("velocity")
+        steps = np.exp(VELOCITY_STEP * np.outer([-1, 0, 1], np.arange(len(NAMES)) == column))
+        slower, same, faster = amounts(emulator, theta * steps[:, None], 0.0, 0.0)
+        slopes[:, column] = (faster - slower) / (2 * VELOCITY_STEP)
+        blur = (faster + slower) / 2 - same
         return [
             terms.Setting(
                 data,
                 ages[i],
                 np.exp(outputs.log_scalars[i, SCALARS.index("t_eff")]),
                 data.features(p.design[: data.bins] @ slopes[i].T),
+                data.features(p.design[: data.bins] @ blur[i]),
                 outputs.error_scale[i],
                 (outputs.error_scale[i] * np.median(data.operator @ emulator.error.pixel_sigma))
                 ** 2,
@@ -141,7 +151,9 @@ class Fit:
         model = self.problem.lessons.residuals
         parts = zip(self.near.epochs, self.residuals, strict=True)
         factors = [misfit_factor(epoch, residual, model) for epoch, residual in parts]
-        weights = self.weights.updated(factors, self.evidence)
+        scatter = model.sizes["nightly brightness"]
+        drift = drift_variance(self.near.epochs, self.residuals, scatter, self.problem.settings)
+        weights = self.weights.updated(factors, self.evidence, drift)
         return replace(self, start=self.best.u, weights=weights)
 
     @cached_property

@@ -72,7 +72,7 @@ def _settled(fit: Fit, rounds: int = MAX_ROUNDS) -> Fit:
         logs = [
             np.log(fit.weights.of(label, epoch) / last.weights.of(label, epoch))
             for label, epoch, found, expected in last.evidence
-            if max(found, expected) > 0.1
+            if max(found, expected) > 0.1 and label.scaling != "drift"
         ]
         if np.abs(logs).max(initial=0.0) < SETTLED:
             break

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from core_mc.parameters import NAMES, age_days
+from core_mc.parameters import NAMES
 from inference.lessons import Lessons
 from inference.observer.measurement import Measurement
 from inference.posterior import density
@@ -74,7 +74,6 @@ class Problem:
             stretch=stretch,
             milky_way=first.reddening.milky_way,
             log_densities=np.log(self.emulator.ranges["density"][:2]),
-            log_ages=np.log(age_limits(self.emulator)),
             tolerance=self.settings.density_tolerance,
         )
 
@@ -114,12 +113,3 @@ class Problem:
         # Rounding must neither move a fixed value nor cross a limit.
         limited = {name: p for name, p in self.priors.items() if name != "distance_mpc"}
         return values | {name: np.clip(values[name], p.low, p.high) for name, p in limited.items()}
-
-
-def age_limits(emulator: Emulator) -> tuple[float, float]:
-    """The youngest and the oldest model, in days, of an emulator that refuses some by age."""
-    low, high = np.log(emulator.bounds)
-    theta = np.exp(low + (high - low) * np.random.default_rng(0).random((4096, len(NAMES))))
-    ages, held = age_days(*theta.T[1:4]), emulator.contains(theta)
-    young, old = ages[held].min(), ages[held].max()
-    return young if ages.min() < young else 1e-3, old if ages.max() > old else 1e5

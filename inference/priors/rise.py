@@ -24,6 +24,7 @@ LOOK_BACK = 60.0  # d before the first detection
 LEAST_RISE = 0.3  # mag: less than this, and no non-detection, is the plateau's own drift
 DETECTION = 4.0  # sigma
 TAILS = 4.0  # degrees of freedom of each point's error
+USUAL_LOSS = 0.7  # the mean -ln p of such a point, from its peak
 MAX_POINTS = 60  # of a band; beyond this number, those of one night are averaged
 
 
@@ -53,9 +54,11 @@ class Rise(NamedTuple):
         return total
 
     def of_dates(self, dates: np.ndarray, times: RiseTimes) -> np.ndarray:
-        """ln p of the photometry for each explosion date."""
+        """ln p of the photometry for each date. It is tempered if the formula misses them all."""
         z = np.linspace(-4, 4, 33)
         grid = self.log_likelihood(dates, times.mean + times.sigma * z, times.slope)
+        points = sum(curve.mjd.size for _, curve in self.curves)
+        grid /= max(-grid.max() / (USUAL_LOSS * points), 1.0) ** 2
         return logsumexp(grid - (TAILS + 1) / 2 * np.log1p(z**2 / TAILS), axis=1)
 
 
@@ -100,7 +103,7 @@ def find_rise(
     first = float(np.concatenate([[np.inf], *bright]).min())
     if first > latest + settings.rise_days:
         return None
-    last, kept, shown = first + settings.rise_days * (1 + redshift), [], False
+    last, kept, shown = min(first, latest) + settings.rise_days * (1 + redshift), [], False
     for colour, curve in curves:
         rows = (
             (curve.mjd > max(earliest, first - LOOK_BACK)) & (curve.mjd <= last) & (curve.error > 0)

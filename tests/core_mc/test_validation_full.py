@@ -6,6 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from core_mc.atmosphere import Atmosphere
+from core_mc.blas import one_blas_thread
+from core_mc.constants import C_KM_S
+from core_mc.kernel import Threads
 from core_mc.named_physics import RANGES
 from core_mc.parameters import Parameters
 from core_mc.settings import PLAIN, Settings
@@ -16,6 +20,7 @@ pytestmark = pytest.mark.slow
 
 RECOMBINING = Parameters(12000.0, 1.5e-14, 10.0, 8000.0, 1.0)
 COOLEST = Parameters(9000.0, 1.2e-14, 8.0, 6000.0, 1.0)  # about day 40
+BLANKETED = Parameters(10700.0, 1.3e-14, 8.6, 5700.0, 2.5)
 
 
 def model(parameters, noise, seed=0, **options):
@@ -78,6 +83,21 @@ def test_a_deeper_boundary_leaves_xi_of_the_coolest_model():
         )
     assert abs(shifts[0]) < 0.015
     assert abs(colours[0]) < 0.015 < 0.05 < colours[1]  # the control is the paper's boundary
+
+
+def test_a_recombining_model_has_settled_when_it_is_averaged():
+    """Against the plain iteration, without momentum, carried on until it stands still."""
+    with one_blas_thread():
+        plain = Atmosphere(BLANKETED, Settings.of("xiphot"), 0, Threads())
+        plain.momentum, speeds = 0.0, []
+        for count in range(70):
+            speeds.append(plain.iterate(8000, 0.7, settled=False, move=True).photosphere * C_KM_S)
+            if count % 3 == 1:
+                plain.choose_lines()
+    ours = np.mean([model(BLANKETED, 0.03, seed).v_ph for seed in range(4)])
+    ours, early = (x / np.mean(speeds[40:]) - 1 for x in (ours, np.mean(speeds[11:19])))
+    print(f"\nv_ph {ours:+.4f}; the plain iteration after as many walks {early:+.4f}")
+    assert abs(ours) < 0.007 < 0.015 < early
 
 
 def test_all_corners_converge():

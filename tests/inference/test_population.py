@@ -107,6 +107,15 @@ def test_a_plateau_is_no_rise():
     assert date_of(rising(np.random.default_rng(4), np.arange(9.0, 20.0))).curve is None
 
 
+def test_a_later_brightening_does_not_date_the_explosion():
+    nights, u = np.arange(8.0, 20.0, 0.5), np.array([-1.0, 1.0])
+    supernova = rising(np.random.default_rng(6), nights, earliest_mjd=59999.0, latest_mjd=60001.0)
+    p, factor = supernova.photometry, (nights / 8) ** 2
+    p = replace(p, flux=p.flux * factor, mag=p.mag - 2.5 * np.log10(factor))
+    date = date_of(replace(supernova, photometry=p))
+    assert date.value(u) == approx([59999.32, 60000.68], abs=0.25)
+
+
 def test_the_time_of_the_rise_is_learnt_back():
     random, nights = np.random.default_rng(5), np.arange(-1.5, 12)
     sample = [rising(random, nights, 5.0, earliest_mjd=59998.5) for _ in range(5)]

@@ -11,13 +11,15 @@ from mock_observations import (
     observed_flux,
 )
 from pytest import approx
+from scipy.stats import norm
 from toy_atmosphere import toy_model
 
 from core_mc.errors import InputError
 from core_mc.parameters import age_days
 from inference.lessons import lessons_for
-from inference.methods.tailored import tailored_distance
+from inference.methods.tailored import supernova_problem, tailored_distance
 from inference.observations import Explosion, Reddening
+from inference.posterior.optimum import find_optimum
 from inference.settings import FitSettings
 from surrogate.emulator import load_emulator
 
@@ -87,6 +89,17 @@ def test_an_epoch_that_is_too_bright_is_named(emulator):
     assert result.distance_mpc.median == approx(460, rel=0.04)  # and not 11% nearer
 
 
+@pytest.mark.parametrize("right", [0, 2])
+def test_a_supernova_that_fades_faster_than_the_models_gets_a_wider_error(emulator, right):
+    fading = [x * AGES[right] / age for x, age in zip(LUMINOSITIES, AGES, strict=True)]
+    supernova = replace(observe(fading), **KNOWN)
+    result = tailored_distance(supernova, emulator=emulator, settings=SHORT)
+    distance, budget = result.distance_mpc, result.error_budget
+    assert "drift" in dict(result.cautions) and "poor_photometry" not in dict(result.cautions)
+    assert max(budget, key=budget.get) == "drift" and distance.error < 0.3 * distance.median
+    assert distance.median == approx(460, abs=2 * distance.error)
+
+
 def test_a_band_with_the_wrong_zero_point_is_named(emulator):
     supernova = replace(observe(), **KNOWN)
     mag = supernova.photometry.mag + 0.5 * (supernova.photometry.band == "V")
@@ -117,12 +130,17 @@ def test_the_level_is_a_parameter_that_only_scales_the_distance(emulator):
     assert result.settings["priors"]["level"]["sigma"] == 0.1
 
 
-def of_the_population(cooling=0.0):
-    """A supernova on the mean laws, with the shipped emulator; `cooling` steepens T(age)."""
+def of_the_population(cooling=0.0, blur=0.0):
+    """A supernova on the mean laws, with the shipped emulator.
+
+    `cooling` steepens T(age), and `blur` is the sigma in ln v of the models that are blended.
+    """
     ages = np.array([10.0, 14.0, 19.0])
     t_inner, index, velocity = np.exp(lessons_for(load_emulator()).population.mean(ages)).T
     five = t_inner * (ages / 14) ** -cooling, age_days(1, index, velocity) / ages, index, velocity
-    models = np.exp(load_emulator().predict(np.column_stack([*five, np.ones(3)])).log_luminosity)
+    factors = np.exp(np.outer(blur * norm.ppf((np.arange(9) + 0.5) / 9), [0, 0, 0, 1, 0]))[:, None]
+    logs = load_emulator().predict(np.column_stack([*five, np.ones(3)]) * factors).log_luminosity
+    models = np.exp(logs.mean(axis=0))
     return mock_supernova(ages, models, np.random.default_rng(1), redshift=0.01, distance_mpc=43)
 
 
@@ -138,9 +156,22 @@ def test_the_population_dates_a_single_epoch():
 def test_a_supernova_that_defies_the_population_is_named_and_not_pulled_by_it():
     supernova = of_the_population(-0.8)
     result = tailored_distance(supernova, settings=replace(SHORT, population=True))
-    free = tailored_distance(supernova, settings=SHORT).distance_mpc
     assert "atypical" in dict(result.cautions) and result.verdict.grade != "sound"
-    assert result.distance_mpc.median == approx(free.median, abs=0.5 * free.error)
+    assert result.distance_mpc.median == approx(43, abs=2 * result.distance_mpc.error)
+
+
+def test_lines_that_are_wider_than_the_models_leave_the_velocity():
+    lessons, settings = lessons_for(load_emulator()), FitSettings()
+    truth = np.exp(lessons.population.mean(np.array([14.0])))[0, 2]
+    errors = []
+    for sizes in ({}, {"lasting blur": 0.0, "nightly blur": 0.0}):  # the second is the control
+        residuals = lessons.residuals._replace(sizes=lessons.residuals.sizes | sizes)
+        how = settings, load_emulator(), replace(lessons, residuals=residuals)
+        problem = supernova_problem(of_the_population(blur=0.2), None, *how)[0]
+        best = find_optimum(problem, np.random.default_rng(0))[0].best
+        errors.append(abs(np.log(problem.values(best.x)["velocity"][1] / truth)))
+    print(errors)
+    assert errors[0] < 0.06 < errors[1]
 
 
 def test_an_epoch_without_photometry_gives_no_distance_and_says_so(emulator):

@@ -42,10 +42,10 @@ class Tally(NamedTuple):
 def first_guess() -> ResidualModel:
     """No mean, and errors of the right order."""
     sizes = {"narrow": 0.03, "wide": 0.02, "continuum": 0.02, "ultraviolet": 0.06, "band": 0.02}
-    shifts = dict(zip(SHIFTED, (0.05, 0.1, 0.05, 0.5), strict=True)) | {"blur": 1.0}
+    shifts = dict(zip(SHIFTED, (0.03, 0.1, 0.035, 0.35), strict=True)) | {"blur": 1.0}
     sizes |= shifts
     named = {f"{kind} {x}": size for kind in ("nightly", "lasting") for x, size in sizes.items()}
-    named |= {f"nightly {name}": size / 3 for name, size in shifts.items()}
+    named |= {f"nightly {name}": size / 4 for name, size in shifts.items()}
     named |= {f"calibration {order}": 0.1 / order for order in CALIBRATION_ORDERS.tolist()}
     named |= {
         "nightly fine": 0.01,

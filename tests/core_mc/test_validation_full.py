@@ -39,15 +39,21 @@ def recombining():
 
 
 def test_the_sample_of_lines_costs_no_more_than_is_documented(recombining):
-    whole = in_bands(model(RECOMBINING, 0.006, seed=1, lines=PLAIN.lines).luminosity)
-    ours = in_bands(recombining.luminosity) / whole - 1
-    few = in_bands(model(RECOMBINING, 0.03, lines=500).luminosity) / whole - 1
+    """In 11 bands of 9%, in which the noise of both runs is a third of the bound."""
+
+    def wide(values):
+        return in_bands(values).reshape(11, 3).mean(axis=1)
+
+    whole = model(RECOMBINING, 0.006, seed=1, lines=PLAIN.lines).luminosity
+    ours = wide(recombining.luminosity) / wide(whole) - 1
+    narrow = in_bands(recombining.luminosity) / in_bands(whole) - 1
+    few = wide(model(RECOMBINING, 0.03, lines=500).luminosity) / wide(whole) - 1
     worst = abs(ours).argmax()
     print(
-        f"\nworst band {ours[worst]:+.4f} at {in_bands(WAVELENGTH)[worst]:.0f} Å, rms "
-        f"{np.sqrt(np.mean(ours**2)):.4f}; with 500 lines {abs(few).max():.3f}\n{ours.round(3)}"
+        f"\nworst band {ours[worst]:+.4f} at {wide(WAVELENGTH)[worst]:.0f} Å, and {abs(narrow).max():.4f} "
+        f"of 33; with 500 lines {abs(few).max():.3f}\n{ours.round(3)}\n{narrow.round(3)}"
     )
-    assert abs(ours).max() < 0.03 < abs(few).max()  # the documented 2.1%, and its noise
+    assert abs(ours).max() < 0.015 and abs(narrow).max() < 0.03 < abs(few).max()
 
 
 def test_fast_path_agrees_with_the_plain_one(recombining):

@@ -50,9 +50,10 @@ def test_the_sample_of_lines_costs_no_more_than_is_documented(recombining):
     few = wide(model(RECOMBINING, 0.03, lines=500).luminosity) / wide(whole) - 1
     worst = abs(ours).argmax()
     print(
-        f"\nworst band {ours[worst]:+.4f} at {wide(WAVELENGTH)[worst]:.0f} Å, and {abs(narrow).max():.4f} "
-        f"of 33; with 500 lines {abs(few).max():.3f}\n{ours.round(3)}\n{narrow.round(3)}"
+        f"\nworst band {ours[worst]:+.4f} at {wide(WAVELENGTH)[worst]:.0f} Å, "
+        f"and {abs(narrow).max():.4f} of 33; with 500 lines {abs(few).max():.3f}"
     )
+    print(ours.round(3), narrow.round(3), sep="\n")
     assert abs(ours).max() < 0.015 and abs(narrow).max() < 0.03 < abs(few).max()
 
 

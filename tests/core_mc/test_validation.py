@@ -13,6 +13,7 @@ from scipy.stats import qmc
 
 from core_mc.constants import C_KM_S
 from core_mc.grid.design import from_unit_cube
+from core_mc.grid.storage import load_grid
 from core_mc.parameters import HYPERCUBE, REFERENCE, Parameters
 from core_mc.settings import PLAIN, Settings
 from core_mc.simulate import simulate
@@ -110,6 +111,21 @@ def test_fifty_random_points_converge():
         iterations.append(model(Parameters(*values), 0.05).iterations)
     print(f"\niterations: median {np.median(iterations):.0f}, most {max(iterations)}")
     assert max(iterations) < 60
+
+
+def test_models_repeat_those_of_the_released_grid():
+    stored = load_grid(physics="vogl19").test[:10]
+    models = [model(Parameters(*values), 0.015, 1) for values in stored.parameters.tolist()]
+    ours, error = (
+        np.array([getattr(one, name) for one in models]) / stored.luminosity
+        for name in ("luminosity", "error")
+    )
+    ours, error = ours[:, OPTICAL], np.hypot(error, stored.error / stored.luminosity)[:, OPTICAL]
+    excess = np.sqrt(np.mean((ours - 1) ** 2) / np.mean(error**2))
+    xi = np.array([one.xi["BVI"] for one in models]) / stored.xi[:, 1] - 1
+    print(f"\nratio {ours.mean():.4f}, rms {excess:.2f} errors; ξ {xi.mean():+.4f}")
+    assert ours.mean() == approx(1, abs=0.005) and abs(xi.mean()) < 0.015
+    assert excess < 1.3 < np.sqrt(np.mean((1.02 * ours - 1) ** 2) / np.mean(error**2))
 
 
 def test_the_papers_model_of_9_november():

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from toy_atmosphere import toy_model
 
 from inference.likelihood import terms
+from inference.likelihood.weights import Weights
 from inference.methods.tailored import supernova_problem
 from inference.observer.dust import MAG_PER_LN
 from inference.observer.measurement import KNOT_ORIGIN, KNOT_SPACING
@@ -45,6 +46,7 @@ def fast(fit, u):
 
 
 def test_the_fast_likelihood_is_the_plain_multivariate_normal(emulator, fit):
+    fit = replace(fit, weights=Weights(drift=1.0))  # every term at its own size
     problem, (nightly, lasting) = fit.problem, fit.near.parts
     blocks = [100 * data.free_modes @ data.free_modes.T * data.bins for data in problem.data]
     for _, i, matrix in nightly:

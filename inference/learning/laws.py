@@ -2,16 +2,18 @@
 
 An epoch's age is taken from the stated date and the rise alone, and not from the fit, whose date
 also rests on the models' brightness. Each supernova's likelihood is averaged over those dates.
+
+Laws suit the sample that taught them better than the next supernova. So their width is then set
+by how well they foretell each supernova when learnt without it.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 
 from inference.posterior.density import laws_of
 from inference.posterior.fit import Fit
@@ -24,6 +26,7 @@ MODES = 2 * len(LAWS)
 # Weak priors, which keep a small sample from claiming a bend, a correlation or no variety at all.
 BEND_SIGMA, CORRELATION_SIGMA = 0.3, 0.05
 VARIETY, WIGGLE, DELAY, LOG_SIGMA = 0.12, 0.03, 2.0, 0.7
+WIDTHS = np.geomspace(1, 3, 45)
 
 
 class Track(NamedTuple):
@@ -61,10 +64,16 @@ def _population(p: dict[str, Any]) -> Population:
     return Population(p["mean"], variety, wiggle, scatter, jnp.exp(p["delay"]))
 
 
+def _by_date(population: Population, track: Track) -> Any:
+    """The ln likelihood (..., date) of a track, or of a stack of them."""
+    xp = track.x.__array_namespace__()
+    x = xp.broadcast_to(track.x[..., None, :, :], (*track.ages.shape, len(LAWS)))
+    white, log_volume = population.whitened(track.ages, x, track.errors[..., None, :, :])
+    return -(white**2).sum(axis=-1) / 2 - log_volume
+
+
 def _cost(p: dict[str, Any], tracks: Track, taught: jax.Array) -> jax.Array:
-    x = jnp.broadcast_to(tracks.x[:, None], (*tracks.ages.shape, len(LAWS)))
-    white, log_volume = _population(p).whitened(tracks.ages, x, tracks.errors[:, None])
-    each = jax.nn.logsumexp(-(white**2).sum(axis=-1) / 2 - log_volume, axis=1)
+    each = jax.nn.logsumexp(_by_date(_population(p), Track(*map(jnp.asarray, tracks))), axis=1)
     pulls = (
         p["mean"][2:] / BEND_SIGMA,
         p["correlations"] / CORRELATION_SIGMA,
@@ -75,8 +84,7 @@ def _cost(p: dict[str, Any], tracks: Track, taught: jax.Array) -> jax.Array:
     return sum((pull**2).sum() for pull in pulls) / 2 - taught @ each
 
 
-def law_learner(tracks: list[Track]) -> Callable[[np.ndarray], Population]:
-    """Return a function from which tracks are to be learnt from to their population."""
+def _likeliest(tracks: list[Track]) -> tuple[Population, list[Population]]:
     from jax.flatten_util import ravel_pytree
 
     epochs = max(len(track.x) for track in tracks)
@@ -101,4 +109,20 @@ def law_learner(tracks: list[Track]) -> Callable[[np.ndarray], Population]:
                 start, options["hess_inv0"] = found.x, (found.hess_inv + found.hess_inv.T) / 2
             return Population(*map(np.array, _population(unravel(found.x))))
 
-    return learn
+    return learn(np.ones(len(tracks), bool)), [
+        learn(~one) for one in np.eye(len(tracks), dtype=bool)
+    ]
+
+
+def learn_laws(tracks: list[Track]) -> tuple[Population, list[Population], float]:
+    """Return the population of all tracks and that without each, and how much it was widened."""
+    whole, without = _likeliest(tracks)
+    foretold = np.array(
+        [
+            [logsumexp(_by_date(others.widened(width), track)) for width in WIDTHS]
+            for others, track in zip(without, tracks, strict=True)
+        ]
+    )
+    total = foretold.sum(axis=0)
+    width, widths = WIDTHS[total.argmax()], WIDTHS[(total - foretold).argmax(axis=1)]
+    return whole.widened(width), list(map(Population.widened, without, widths)), float(width)

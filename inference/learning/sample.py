@@ -8,7 +8,7 @@ import numpy as np
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
 from inference.learning import level
-from inference.learning.laws import law_learner, track_of
+from inference.learning.laws import learn_laws, track_of
 from inference.learning.residuals import first_guess, learn_residuals
 from inference.learning.rise_times import learn_rise_times, rise_evidence
 from inference.lessons import Lessons, physics_record
@@ -46,11 +46,14 @@ def learn(
     problems = [supernova_problem(s, None, SETTINGS, emulator, start)[0] for s in sample]
     residuals, without, fits = learn_residuals(problems, rounds, report)
     report("Learning the population")
-    laws = law_learner([track_of(replace(fit)) for fit, on in zip(fits, dated, strict=True) if on])
+    teachers = np.flatnonzero(dated).tolist()
+    laws, apart, width = learn_laws([track_of(replace(fits[i])) for i in teachers])
+    report(f"The laws foretell a supernova best when {width:.2f} times as wide as they fit")
+    laws_without: dict[int | None, Population] = dict(zip(teachers, apart, strict=True))
 
     def lessons(left_out: int | None) -> Lessons:
         kept = np.arange(len(sample)) != left_out
-        population = laws(kept[dated])
+        population = laws_without.get(left_out, laws)
         found = level.differences(emulator, others, population)
         shown = [x for x, on in zip(rises, kept, strict=True) if on and x is not None]
         provenance = {

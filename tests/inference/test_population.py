@@ -9,7 +9,7 @@ from scipy import stats
 
 from core_mc.errors import InputError
 from core_mc.spectrum.passbands import passband
-from inference.learning.laws import DATES, Track, law_learner
+from inference.learning.laws import DATES, Track, learn_laws
 from inference.learning.level import level_sigma
 from inference.learning.rise_times import learn_rise_times, rise_evidence
 from inference.lessons import lessons_for, load_lessons, save_lessons
@@ -51,13 +51,27 @@ def test_the_density_is_that_of_the_laws():
     assert ours == approx(normal.logpdf(x[0].ravel()))
 
 
-def test_the_laws_are_learnt_back():
-    random, tracks = np.random.default_rng(1), []
-    for i in range(60):
+def tracks_of(count, random):
+    tracks = []
+    for i in range(count):
         ages = np.sort(random.uniform(6, 35, 2 + i % 2))
         x = drawn(ages, random) + 0.02 * random.normal(size=(ages.size, 3))
         tracks.append(Track(np.tile(ages, (DATES, 1)), x, 0.02**2 * np.eye(x.size)))
-    learnt, ages = law_learner(tracks)(np.ones(60, bool)), np.array([9.0, 15.0, 28.0])
+    return tracks
+
+
+def test_the_laws_of_a_small_sample_are_as_wide_as_new_supernovae_need():
+    learnt, _, width = learn_laws(tracks_of(8, np.random.default_rng(2)))
+    new = tracks_of(200, np.random.default_rng(3))
+    ours, unwidened = (
+        np.concatenate([laws.whitened(t.ages[0], t.x, t.errors)[0] for t in new]).std()
+        for laws in (learnt, learnt.widened(1 / width))
+    )
+    assert 0.8 < ours < 1.2 < unwidened
+
+
+def test_the_laws_are_learnt_back():
+    learnt, ages = learn_laws(tracks_of(60, np.random.default_rng(1)))[0], np.array([9.0, 15, 28])
     sigma = np.sqrt(np.diag(POPULATION.covariance(ages)))
     assert (abs(learnt.mean(ages) - POPULATION.mean(ages)).ravel() < 0.6 * sigma).all()
     assert np.sqrt(np.diag(learnt.covariance(ages))) == approx(sigma, rel=0.35)

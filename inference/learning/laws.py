@@ -73,7 +73,7 @@ def _by_date(population: Population, track: Track) -> Any:
 
 
 def _cost(p: dict[str, Any], tracks: Track, taught: jax.Array) -> jax.Array:
-    each = jax.nn.logsumexp(_by_date(_population(p), Track(*map(jnp.asarray, tracks))), axis=1)
+    each = jax.nn.logsumexp(_by_date(_population(p), jax.tree.map(jnp.asarray, tracks)), axis=1)
     pulls = (
         p["mean"][2:] / BEND_SIGMA,
         p["correlations"] / CORRELATION_SIGMA,

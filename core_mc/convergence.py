@@ -9,6 +9,7 @@ from core_mc.plasma.balance import PROTON
 from core_mc.structure import PHOTOSPHERE
 
 SIGMAS = 3.0
+SWING = 0.22  # in ln(luminosity): several times the noise of the smallest walks
 # The depths that divide the shells into the zones whose T_e and n_e are watched.
 ZONES = (np.inf, 5.0, 1.5, 0.4, 0.05)
 
@@ -17,6 +18,12 @@ def has_front(iteration: Iteration) -> bool:
     """Say whether hydrogen recombines at the photosphere."""
     hydrogen = iteration.gas.hydrogen[np.argmin(abs(iteration.depth - PHOTOSPHERE))]
     return bool(hydrogen[PROTON] < 0.95 * hydrogen.sum())
+
+
+def rings(iterations: Sequence[Iteration]) -> bool:
+    """Say whether the luminosity swings, as momentum makes it in dense, metal-poor, cool gas."""
+    luminosities = [iteration.luminosity for iteration in iterations]
+    return bool(max(luminosities) > np.exp(SWING) * min(luminosities))
 
 
 def _watched(iteration: Iteration) -> dict[str, float]:

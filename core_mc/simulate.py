@@ -7,7 +7,7 @@ import numpy as np
 
 from core_mc.atmosphere import Atmosphere, Iteration
 from core_mc.blas import one_blas_thread
-from core_mc.convergence import drift, has_front
+from core_mc.convergence import drift, has_front, rings
 from core_mc.errors import InputError
 from core_mc.kernel import Threads
 from core_mc.model import Model
@@ -19,12 +19,13 @@ Progress = Callable[[str, float, float | None], None]
 
 NOISE_RANGE = (0.002, 0.3)
 FIRST_PACKETS, FEWEST_ROUGH, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 8, 40, 0.015
-FINE_WALKS, FEWEST_AVERAGED = 2, 6
+FINE_WALKS, FEWEST_AVERAGED, CALMING_WALKS = 2, 6, 12
 # Each walk has the noise of its own sample of lines, which more packets do not lower. So beyond
 # this size a model takes more walks, up to a share of the iterations that are left.
 LARGE_WALK, SPARE_SHARE = 60000, 0.6
 # About how many launched packets give a noise of 0.01, by the way of synthesis.
 PACKETS_NEEDED = {"integral": 4e5, "virtual": 3e7, "escaped": 1e8}
+COSTLIEST = 50  # times that, beyond which the walks grow no larger
 
 
 def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: Progress) -> None:
@@ -42,6 +43,13 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
         if count % 5 == 2 or count in (rough, rough + FINE_WALKS):
             atmosphere.choose_lines()
         tick("Settling the atmosphere", count, count if count == rough + FINE_WALKS else None)
+
+
+def _calm(atmosphere: Atmosphere, history: list[Iteration]) -> None:
+    """Give up the momentum, and let the swings that it drove die away."""
+    atmosphere.momentum = 0.0
+    for _ in range(min(CALMING_WALKS, atmosphere.settings.max_iterations - len(history) - 1)):
+        history.append(atmosphere.iterate(4 * FIRST_PACKETS, 0.7, settled=False, move=True))
 
 
 def _plan(front: bool, noise: float) -> tuple[int, float]:
@@ -71,15 +79,21 @@ def _average(
     kept: list[Iteration] = []
     front = has_front(history[-1])
     walks, aim = _plan(front, noise)
-    needed, done = PACKETS_NEEDED[settings.synthesis] * (0.01 / noise) ** 2, 0
+    usual = PACKETS_NEEDED[settings.synthesis] * (0.01 / noise) ** 2
+    needed, done = usual, 0
     most = max(walks, SPARE_SHARE * (settings.max_iterations - len(history)))
     while True:
         packets = max(int(needed / np.clip(needed / LARGE_WALK, walks, most)), 4 * FIRST_PACKETS)
         if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
             packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
+        packets = min(packets, max(int(COSTLIEST * usual / most), LARGE_WALK))
         iteration = atmosphere.iterate(packets, 0.7, settled=True, move=front)
         history.append(iteration)
         kept.append(iteration)
+        if atmosphere.momentum and rings(kept) and len(history) < settings.max_iterations:
+            _calm(atmosphere, history)
+            kept, needed = [], usual
+            continue
         moving = drift(kept, noise) if len(kept) >= FEWEST_AVERAGED else ""
         spent = len(history) >= settings.max_iterations
         if moving and not spent:

@@ -115,3 +115,9 @@ def test_all_corners_converge():
         one = models[-1]
         print(corner, f"{one.age_days:.0f} d, {one.t_eff:.0f} K", one.iterations, one.failure)
     assert all(one.converged for one in models)
+
+
+def test_a_front_that_momentum_sets_swinging_is_calmed():
+    history = model(Parameters(9166.0, 1.98e-13, 12.6, 3743.0, 0.15), 0.025).history
+    averaged = history["luminosity"][history["averaged"]]
+    assert averaged.std() < 0.08 * averaged.mean() and history["packets"].sum() < 3e6

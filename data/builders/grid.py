@@ -20,7 +20,7 @@ PLANS: dict[str, dict[str, Any]] = {
     "xiphot": {
         "models": 3000,
         "test_models": 80,
-        "noise": 0.03,
+        "noise": 0.025,
         "test_noise": 0.008,
         "design": "sky",
     },

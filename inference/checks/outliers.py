@@ -124,8 +124,9 @@ def _brightness(epochs: list[Epoch]) -> list[Caution]:
 def _photometry(epochs: list[Epoch]) -> list[Caution]:
     off: dict[str, list[float]] = {}
     for epoch in epochs:
+        grey = _grey(epoch)
         for band in epoch.photometry:
-            miss = band.mag - band.model - _grey(epoch)
+            miss = band.mag - band.model - grey
             if abs(miss) > max(POOR_MAG, 3 * band.error):
                 off.setdefault(band.band, []).append(miss)
     if not off:

@@ -212,14 +212,14 @@ def lasting_terms(
     drift = [
         np.full((e.data.size, 1), settings.drift * s) for e, s in zip(epochs, log_age, strict=True)
     ]
-    yield Lasting(Label(None, "misfit", "broad"), drift, True)
-    yield Lasting(Label(None, "drift", "drift"), [1 + 0 * mode for mode in drift], True)
+    yield Lasting(Label(None, "misfit", "broad"), drift, grey=True)
+    yield Lasting(Label(None, "drift", "drift"), [np.ones_like(mode) for mode in drift], grey=True)
     # Nor may the drift pass for a date: this mode is the brightness at an earlier explosion.
     ages = PIVOT_AGE * np.exp(log_age)
     trust = homology(ages, settings) * (np.array([e.data.has_scale for e in epochs]) + 1e-9)
     growth = 2 * date_error * (1 / ages - np.average(1 / ages, weights=trust))
     modes = [np.full((e.data.size, 1), x) for e, x in zip(epochs, growth, strict=True)]
-    yield Lasting(Label(None, "misfit", "broad"), modes, True)
+    yield Lasting(Label(None, "misfit", "broad"), modes, grey=True)
     column = NAMES.index("t_inner")
     hotter = [sizes["lines against colours"] * e.data.in_bins(e.slopes[:, column]) for e in epochs]
     modes = [np.outer(rows, weights) for rows, weights in zip(hotter, in_time, strict=True)]

@@ -170,7 +170,6 @@ def test_lines_that_are_wider_than_the_models_leave_the_velocity():
         problem = supernova_problem(of_the_population(blur=0.2), None, *how)[0]
         best = find_optimum(problem, np.random.default_rng(0))[0].best
         errors.append(abs(np.log(problem.values(best.x)["velocity"][1] / truth)))
-    print(errors)
     assert errors[0] < 0.06 < errors[1]
 
 

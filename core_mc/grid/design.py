@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from core_mc.settings import completed
 
 SPLITS = ("train", "test")
 ELSEWHERE = 0.015  # the weight of the "sky" design far from real supernovae
+HARD_MODELS = range(1400, 2600)  # those of that design that go where an emulator is worst
 
 
 @dataclass(frozen=True)
@@ -139,17 +141,42 @@ def sky_weight(parameters: np.ndarray) -> np.ndarray:
     return ELSEWHERE + (1 - ELSEWHERE) * np.exp(-np.sum(np.square(offsets), axis=0) / 2)
 
 
-def sky_points(count: int, ranges: dict[str, Range], seed: int, split: str) -> np.ndarray:
-    """Return parameters thinned from a Sobol' sequence by `sky_weight`. More only adds to them."""
+def hard_weight(parameters: np.ndarray) -> np.ndarray:
+    """Return `sky_weight` shifted to where an emulator of such models errs most.
+
+    On 500 models that it had not seen, its error went as 1/T and as the weight to the -1/4,
+    and more than doubled towards the shallowest atmospheres.
+    """
+    t_inner, index = parameters[:, 0], parameters[:, 2]
+    shallow = (1 + 6 * (6 / index) ** 8) / 7
+    return sky_weight(parameters) ** 0.75 * (9000 / t_inner) ** 2 * shallow
+
+
+def _thinned(
+    count: int, ranges: dict[str, Range], weight: Callable[..., np.ndarray], stream: list[int]
+) -> np.ndarray:
     from scipy.stats import qmc
 
-    sequence = qmc.Sobol(len(NAMES) + 1, seed=np.random.default_rng([seed, SPLITS.index(split), 4]))
+    sequence = qmc.Sobol(len(NAMES) + 1, seed=np.random.default_rng(stream))
     points = np.empty((0, len(NAMES)))
     while len(points) < count:
         draws = sequence.random(4096)
         offered = from_unit_cube(draws, ranges)
-        points = np.concatenate([points, offered[draws[:, -1] < sky_weight(offered)]])
+        points = np.concatenate([points, offered[draws[:, -1] < weight(offered)]])
     return points[:count]
+
+
+def sky_points(count: int, ranges: dict[str, Range], seed: int, split: str) -> np.ndarray:
+    """Return parameters thinned from Sobol' sequences by the two weights. More only adds to them.
+
+    The last are ordinary ones again, since an emulator's error is calibrated on the last.
+    """
+    stream = [seed, SPLITS.index(split)]
+    hard = np.isin(np.arange(count), HARD_MODELS)
+    points = np.empty((count, len(NAMES)))
+    points[~hard] = _thinned(count - hard.sum(), ranges, sky_weight, [*stream, 4])
+    points[hard] = _thinned(hard.sum(), ranges, hard_weight, [*stream, 5])
+    return points
 
 
 def plan(recipe: Recipe, blocks: dict[str, list[int]]) -> list[Job]:

@@ -5,7 +5,15 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 from core_mc.errors import InputError
-from core_mc.grid.design import Recipe, from_unit_cube, latin_blocks, plan, sky_points, with_ranges
+from core_mc.grid.design import (
+    HARD_MODELS,
+    Recipe,
+    from_unit_cube,
+    latin_blocks,
+    plan,
+    sky_points,
+    with_ranges,
+)
 from core_mc.named_physics import RANGES
 from core_mc.parameters import HYPERCUBE, age_days
 
@@ -78,3 +86,14 @@ def test_the_sky_design_favours_real_ages_reaches_every_edge_and_only_grows():
     assert real[0] > 0.8 > 0.7 > real[1]
     low, high = np.array([limits[:2] for limits in ranges.values()]).T
     assert np.all(points.min(axis=0) < 1.05 * low) and np.all(points.max(axis=0) > 0.95 * high)
+
+
+def test_the_hard_models_are_cooler_and_shallower_and_displace_no_other():
+    ranges = RANGES["xiphot"]
+    points = sky_points(3000, ranges, 0, "train")
+    assert np.array_equal(sky_points(1500, ranges, 0, "train"), points[:1500])
+    assert len(np.unique(points[:, 0])) == 3000
+    first, hard, last = np.split(points, [HARD_MODELS.start, HARD_MODELS.stop])
+    usual = np.median(first, axis=0)
+    assert np.all(np.median(hard, axis=0)[[0, 2]] < 0.85 * usual[[0, 2]])
+    assert np.median(last, axis=0) == pytest.approx(usual, rel=0.1)

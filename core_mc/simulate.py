@@ -20,6 +20,9 @@ Progress = Callable[[str, float, float | None], None]
 NOISE_RANGE = (0.002, 0.3)
 FIRST_PACKETS, FEWEST_ROUGH, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 8, 40, 0.015
 FINE_WALKS, FEWEST_AVERAGED, CALMING_WALKS = 2, 6, 12
+# The share of the way to the measured J. A dense front circles about its equilibrium, and the
+# longer the steps, the further each one carries it outwards.
+DAMPING, CALM_DAMPING = 0.7, 0.3
 # Each walk has the noise of its own sample of lines, which more packets do not lower. So beyond
 # this size a model takes more walks, up to a share of the iterations that are left.
 LARGE_WALK, SPARE_SHARE = 60000, 0.6
@@ -38,7 +41,7 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
         if count == rough:
             atmosphere.refine()
         packets = int(FIRST_PACKETS * 1.15 ** min(count - 1, 10))
-        damping = 0.9 if count < 6 else 0.7
+        damping = 0.9 if count < 6 else DAMPING
         history.append(atmosphere.iterate(packets, damping, settled=False, move=True))
         if count % 5 == 2 or count in (rough, rough + FINE_WALKS):
             atmosphere.choose_lines()
@@ -46,10 +49,10 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
 
 
 def _calm(atmosphere: Atmosphere, history: list[Iteration]) -> None:
-    """Give up the momentum, and let the swings that it drove die away."""
+    """Give up the momentum, and let the swings die away in short steps."""
     atmosphere.momentum = 0.0
     for _ in range(min(CALMING_WALKS, atmosphere.settings.max_iterations - len(history) - 1)):
-        history.append(atmosphere.iterate(4 * FIRST_PACKETS, 0.7, settled=False, move=True))
+        history.append(atmosphere.iterate(4 * FIRST_PACKETS, CALM_DAMPING, settled=False, move=True))
 
 
 def _plan(front: bool, noise: float) -> tuple[int, float]:
@@ -80,19 +83,19 @@ def _average(
     front = has_front(history[-1])
     walks, aim = _plan(front, noise)
     usual = PACKETS_NEEDED[settings.synthesis] * (0.01 / noise) ** 2
-    needed, done = usual, 0
+    needed, done, damping = usual, 0, DAMPING
     most = max(walks, SPARE_SHARE * (settings.max_iterations - len(history)))
     while True:
         packets = max(int(needed / np.clip(needed / LARGE_WALK, walks, most)), 4 * FIRST_PACKETS)
         if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
             packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
         packets = min(packets, max(int(COSTLIEST * usual / most), LARGE_WALK))
-        iteration = atmosphere.iterate(packets, 0.7, settled=True, move=front)
+        iteration = atmosphere.iterate(packets, damping, settled=True, move=front)
         history.append(iteration)
         kept.append(iteration)
         if atmosphere.momentum and rings(kept) and len(history) < settings.max_iterations:
             _calm(atmosphere, history)
-            kept, needed = [], usual
+            kept, needed, damping = [], usual, CALM_DAMPING
             continue
         moving = drift(kept, noise) if len(kept) >= FEWEST_AVERAGED else ""
         spent = len(history) >= settings.max_iterations

@@ -121,10 +121,7 @@ def test_all_corners_converge():
     "parameters",
     [
         Parameters(9765.0, 8.1e-14, 9.0, 2936.0, 0.107),
-        pytest.param(
-            Parameters(9166.0, 1.98e-13, 12.6, 3743.0, 0.15),
-            marks=pytest.mark.xfail(reason="the densest fronts swing even without momentum"),
-        ),
+        Parameters(9166.0, 1.98e-13, 12.6, 3743.0, 0.15),
     ],
 )
 def test_a_front_that_momentum_sets_swinging_is_calmed(parameters):

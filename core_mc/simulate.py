@@ -52,7 +52,9 @@ def _calm(atmosphere: Atmosphere, history: list[Iteration]) -> None:
     """Give up the momentum, and let the swings die away in short steps."""
     atmosphere.momentum = 0.0
     for _ in range(min(CALMING_WALKS, atmosphere.settings.max_iterations - len(history) - 1)):
-        history.append(atmosphere.iterate(4 * FIRST_PACKETS, CALM_DAMPING, settled=False, move=True))
+        history.append(
+            atmosphere.iterate(4 * FIRST_PACKETS, CALM_DAMPING, settled=False, move=True)
+        )
 
 
 def _plan(front: bool, noise: float) -> tuple[int, float]:

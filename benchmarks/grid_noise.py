@@ -1,6 +1,6 @@
 """The emulator's error for a fixed cost of its grid, against the noise of each model.
 
-    python benchmarks/grid_noise.py FOLDER [--minutes 30] [--noises 0.01 0.025 0.05]
+    python benchmarks/grid_noise.py FOLDER [--minutes 20] [--noises 0.015 0.025 0.05]
 
 At each noise the models of the shipped design are computed in their order until the CPU time is
 spent. An emulator learns from them, and is scored on the shipped test models. At the shipped
@@ -33,16 +33,16 @@ def affordable(shipped: Grid, noise: float, seconds: float) -> Grid:
     for job in jobs[::stride]:
         rows.append(compute_model(recipe, job))
         if stride * (time.process_time() - start) >= seconds:
-            break
-    return concatenate(rows) if stride == 1 else known[: stride * len(rows)]
+            return concatenate(rows) if stride == 1 else known[: stride * len(rows)]
+    raise SystemExit(f"At a noise of {noise:g} that time buys more than the shipped grid's models.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--physics", help="of the shipped grid")
-    parser.add_argument("--minutes", type=float, default=30, help="of CPU time for each grid")
-    parser.add_argument("--noises", type=float, nargs="+", default=[0.01, 0.025, 0.05])
+    parser.add_argument("--minutes", type=float, default=20, help="of CPU time for each grid")
+    parser.add_argument("--noises", type=float, nargs="+", default=[0.015, 0.025, 0.05])
     options = parser.parse_args()
     shipped = load_grid(physics=options.physics)
     options.folder.mkdir(parents=True, exist_ok=True)

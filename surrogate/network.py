@@ -13,7 +13,8 @@ from flax import nnx
 
 from surrogate.optimiser import scale_by_soap
 
-TYPICAL_SPREAD, WHITENING = 0.3, 0.25
+TYPICAL_SPREAD = 0.3
+LARGE_GRID = 2000  # training models
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,18 @@ class Hyperparameters:
     penalty: float = 0.016  # on the squared kernels, against the loss summed over models
     scalar_weight: float = 0.1  # of an error in one scalar, against that rms in the spectrum
     knee: float = 0.02  # a model's loss grows as its squared error below this, linearly above
+    # An output is learnt in units of its spread to this power. The higher it is, the more the
+    # penalty shrinks the weak components, which few models cannot tell from their noise.
+    whitening: float = 0.25
+
+    @classmethod
+    def for_models(cls, count: int) -> "Hyperparameters":
+        """Return the defaults for a grid. A large one can teach wider networks finer detail."""
+        if count < LARGE_GRID:
+            return cls()
+        return cls(
+            rank=160, width=128, penalty=0.007, scalar_weight=0.15, knee=0.03, whitening=-0.2
+        )
 
 
 class Network(nnx.Module):
@@ -59,10 +72,8 @@ class Trainer:
     ) -> None:
         self.sizes = [inputs.shape[1], *[hyper.width] * hyper.depth, outputs.shape[1]]
         self.offset = outputs.mean(axis=0)
-        # Part of the way to unit variance: the penalty then shrinks the weak, noisy components
-        # most, yet leaves them within reach.
         spread = outputs.std(axis=0) * importance + 1e-9
-        self.unit = TYPICAL_SPREAD * (spread / TYPICAL_SPREAD) ** WHITENING / importance
+        self.unit = TYPICAL_SPREAD * (spread / TYPICAL_SPREAD) ** hyper.whitening / importance
         self._fit = _compile_fit(
             nnx.graphdef(Network(self.sizes, nnx.Rngs(0))),
             jnp.asarray(inputs, jnp.float32),

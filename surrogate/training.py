@@ -47,7 +47,7 @@ def train_emulator(
     The networks first learn all but an eighth of the training models, on which the error is
     then calibrated, and finish on all of them. The test models are only ever scored.
     """
-    hyper = hyper or Hyperparameters()
+    hyper = hyper or Hyperparameters.for_models(len(grid.train))
     if seed < 0:
         raise InputError(f"--seed is {seed}. Give a whole number from 0 up.")
     if hyper.members < 2:

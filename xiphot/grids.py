@@ -1,7 +1,7 @@
 """Many atmospheres: a grid, the emulator that learns it, and its dilution factors."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from core_mc.blas import one_blas_thread
@@ -92,7 +92,7 @@ def train(
     from surrogate.network import Hyperparameters
     from surrogate.training import train_emulator
 
-    hyper = Hyperparameters(**length)
+    hyper = replace(Hyperparameters.for_models(len(models.train)), **length)
     emulator = train_emulator(models, seed=seed, hyper=hyper, progress=progress)
     save_emulator(emulator, out, overwrite)
     made = emulator.provenance

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from inference.lessons import lessons_for
 from surrogate.dilution_curves import curve, dilution_factor
 from surrogate.emulator import load_emulator
 from surrogate.evaluation import evaluate
+from surrogate.network import Hyperparameters
 from surrogate.training import train_emulator
 
 
@@ -52,6 +54,12 @@ def test_the_weights_have_the_errors_that_they_state_on_the_shipped_grid(grid, p
     curves = json.loads(shipped("emulator", physics, "dilution.json").read_text(encoding="utf-8"))
     assert curves["emulator"] == emulator.fingerprint
     assert lessons_for(emulator).physics["emulator"] == emulator.fingerprint
+
+
+def test_the_weights_have_the_size_that_training_gives_their_grid(grid, physics):
+    stated = load_emulator(physics=physics).provenance["hyperparameters"]
+    default = asdict(Hyperparameters.for_models(len(grid.train)))
+    assert all(default[name] == stated[name] for name in stated if name != "penalty")
 
 
 def test_the_weights_of_vogl19_are_good_to_a_per_cent_on_the_test_models():

@@ -71,6 +71,21 @@ def test_the_weights_of_vogl19_are_good_to_a_per_cent_on_the_test_models():
         assert errors["median_errors"][name] <= 0.01, name
 
 
+def test_the_weights_of_xiphot_are_as_good_as_the_manual_says_on_the_test_models():
+    grid = load_grid(physics="xiphot")
+    assert len(grid.train) >= 3000 and len(grid.test) >= 80
+    errors = evaluate(load_emulator(physics="xiphot"), grid.test)
+    assert errors["spectrum_median"] <= 0.011 and errors["spectrum_95"] <= 0.025
+    limits = dict.fromkeys(("t_eff", "v_ph", "rho_ph", "xi_BVI", "xi_VI"), 0.01)
+    for name, limit in (limits | {"xi_BV": 0.013, "xi_JHK": 0.016}).items():
+        assert errors["median_errors"][name] <= limit, name
+
+
+@pytest.mark.parametrize("bands", ["BV", "BVI", "VI"])
+def test_our_models_reach_a_plateaus_colours(bands):
+    assert curve(bands).extrapolation(6000.0) == []
+
+
 @pytest.mark.parametrize("bands", BAND_SETS)
 def test_the_curves_pass_through_the_models_and_the_density_narrows_them(grid, physics, bands):
     column = BAND_SETS.index(bands)

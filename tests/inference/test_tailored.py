@@ -167,10 +167,10 @@ def test_lines_that_are_wider_than_the_models_leave_the_velocity():
     for sizes in ({}, {"lasting blur": 0.0, "nightly blur": 0.0}):  # the second is the control
         residuals = lessons.residuals._replace(sizes=lessons.residuals.sizes | sizes)
         how = settings, load_emulator(), replace(lessons, residuals=residuals)
-        problem = supernova_problem(of_the_population(blur=0.2), None, *how)[0]
+        problem = supernova_problem(of_the_population(blur=0.3), None, *how)[0]
         best = find_optimum(problem, np.random.default_rng(0))[0].best
         errors.append(abs(np.log(problem.values(best.x)["velocity"][1] / truth)))
-    assert errors[0] < 0.06 < errors[1]
+    assert errors[0] < 0.02 and errors[1] > 0.06
 
 
 def test_an_epoch_without_photometry_gives_no_distance_and_says_so(emulator):

@@ -18,6 +18,7 @@ from stand_in_fits import cluster, stand_in_distance, write_supernova
 import xiphot
 from core_mc.folder_lock import locked_folder
 from inference.observations import Supernova
+from inference.settings import FitSettings
 from xiphot.sample import jobs
 from xiphot.sample.cluster import run_jobs
 
@@ -196,9 +197,9 @@ def test_a_fit_that_kills_its_workers_fails_alone():
         def __eq__(self, other):
             os._exit(1)
 
-    supernova = Supernova("SN", 0.02)
+    supernova, code = Supernova("SN", 0.02), jobs.code_digest()
     todo = {
-        key: jobs.Job(supernova, None, {"method": method}, False, jobs.code_digest())
+        key: jobs.Job(supernova, None, {"method": method}, FitSettings(), None, False, code)
         for key, method in (("later", "unknown"), ("first", Deadly()))
     }
     outcomes = dict(run_jobs(todo, 1, None))

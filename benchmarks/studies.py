@@ -35,8 +35,7 @@ class Cache:
             *ROOT.glob("benchmarks/mock*.py"),
         ]
         for source in sorted(sources):
-            if "readers" not in source.parts:
-                digest.update(source.read_bytes())
+            digest.update(source.read_bytes())
         self.folder = folder / digest.hexdigest()[:12]
 
     def __call__(self, name: str, work: Callable[..., Any], *arguments: Any, **named: Any) -> Any:

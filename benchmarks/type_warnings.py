@@ -15,9 +15,9 @@ from studies import Cache, options, print_table
 
 from inference.methods.one_spectrum import fit_spectrum
 from inference.observations import Spectrum
-from inference.readers import read_spectrum
 from inference.settings import MIN_STEPS, FitSettings
 from surrogate.emulator import Emulator, load_emulator
+from xiphot.readers import read_spectrum
 from xiphot_data.builders.snid import Template, read_templates
 
 AGES = (-10.0, 20.0)

@@ -1,6 +1,6 @@
 """What was observed: spectra, magnitudes and velocities, and the supernova that they belong to.
 
-The readers in `inference.readers` make these records, and convert units once, on entry.
+The readers of files make these records, and convert units once, on entry.
 """
 
 from dataclasses import dataclass, field

@@ -9,9 +9,9 @@ from typing import Any
 
 from core_mc.errors import InputError
 from core_mc.parameters import HYPERCUBE
-from inference import readers
 from inference.observations import Prior, Reddening, Spectrum, Supernova
 from inference.settings import FitSettings
+from xiphot import readers
 from xiphot.arguments import File, by_parameter, flag, given, is_span, to_count, to_number, to_span
 
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
 from core_mc.shipped import shipped
-from inference import readers
 from inference.observations import Supernova
 from inference.results import DistanceResult, FitResult
 from inference.settings import FitSettings
+from xiphot import readers
 from xiphot.arguments import (
     File,
     Progress,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from inference import readers
+from xiphot import readers
 from xiphot.arguments import File, given, to_number
 from xiphot.serialise import plain
 

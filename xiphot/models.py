@@ -276,7 +276,7 @@ def _overlay(observed: Any, redshift: Any, ebv: Any) -> tuple[np.ndarray, np.nda
         return None
 
     from inference.observer.dust import depth_per_ebv
-    from inference.readers import read_spectrum
+    from xiphot.readers import read_spectrum
 
     spectrum = read_spectrum(observed)
     if spectrum.flux_kind == "flattened":

@@ -7,13 +7,13 @@ import numpy as np
 
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
-from inference import readers
 from inference.methods.one_spectrum import spectrum_problem
 from inference.methods.tailored import supernova_problem
 from inference.observations import Supernova
 from inference.posterior.named import LogProbability
 from inference.posterior.optimum import find_optimum
 from surrogate.emulator import Emulator
+from xiphot import readers
 from xiphot.arguments import File, given, to_count, to_number
 from xiphot.fit_arguments import (
     to_age,

@@ -18,8 +18,8 @@ from core_mc.shipped import shipped
 from inference.learning.sample import learn
 from inference.lessons import save_lessons
 from inference.observations import Supernova
-from inference.readers import read_supernova
 from surrogate.emulator import load_emulator
+from xiphot.readers import read_supernova
 
 CREDITS = ("spectra_source", "photometry_source")
 

@@ -9,8 +9,8 @@ from pytest import approx
 from core_mc.grid.storage import load_grid
 from core_mc.shipped import shipped
 from inference.methods.tailored import tailored_distance
-from inference.readers import read_supernova
 from surrogate.emulator import load_emulator
+from xiphot.readers import read_supernova
 
 pytestmark = pytest.mark.slow
 

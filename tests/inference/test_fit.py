@@ -15,9 +15,9 @@ from core_mc.shipped import shipped
 from core_mc.spectrum.pixels import WAVELENGTH
 from inference.methods.one_spectrum import fit_spectrum
 from inference.observations import Prior, Reddening
-from inference.readers import read_supernova
 from inference.sampling.chain_file import ChainFile
 from inference.settings import FitSettings
+from xiphot.readers import read_supernova
 
 TRUTH = Parameters(14000.0, 2.5e-14, 10.0, 7000.0, 1.0)
 MODEL = toy_model(TRUTH, noise=0)

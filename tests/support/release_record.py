@@ -13,8 +13,8 @@ from toy_atmosphere import toy_grid
 
 import xiphot
 from core_mc.grid.storage import write_manifest, write_models
-from inference.readers import read_supernova
 from xiphot.cli.commands import app
+from xiphot.readers import read_supernova
 
 FIVE = (17000, 2.5e-14, 10, 7000, 1)
 SUPERNOVA = """format_version = 1

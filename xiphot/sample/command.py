@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
-from inference import readers
 from inference.hubble.combine import combine
 from inference.hubble.redshifts import cmb_redshift
 from inference.hubble.result import Entry, HubbleResult, HubbleSettings
-from inference.hubble.sample import SUPERNOVA_FILE, Row, read_sample, supernova_file
+from inference.hubble.sample import Row
 from inference.hubble.summary import FitSummary
 from inference.observations import Supernova
 from inference.results import Caution
+from xiphot import readers
 from xiphot.arguments import File, Progress, given, to_count, to_number
 from xiphot.fit_arguments import to_fit_settings
 from xiphot.fitting import check_method
@@ -26,6 +26,7 @@ from xiphot.models import to_emulator
 from xiphot.sample.cluster import run_jobs
 from xiphot.sample.folder import SampleFolder, claim
 from xiphot.sample.jobs import Failure, Fitted, Job, code_digest, failure_of, fit_key, read_lessons
+from xiphot.sample.table import SUPERNOVA_FILE, read_sample, supernova_file
 from xiphot.sample.writing import write_results
 
 if TYPE_CHECKING:

@@ -57,7 +57,7 @@ def code_digest() -> str:
     """Name the code and the tables that fit, which may change without a new version number."""
     digest = hashlib.sha256(CODE_VERSION.encode())
     for root, pattern, others in (
-        (Path(inference.__file__).parent, "**/*.py", {"readers", "hubble"}),
+        (Path(inference.__file__).parent, "**/*.py", {"hubble"}),
         (shipped(), "**/*.json", {"atomic", "grid", "passbands"}),
     ):
         for name in sorted(path.relative_to(root).as_posix() for path in root.glob(pattern)):

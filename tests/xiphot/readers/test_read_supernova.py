@@ -1,0 +1,216 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from pytest import approx
+from scipy.interpolate import LSQUnivariateSpline
+
+from core_mc.errors import InputError
+from core_mc.shipped import shipped
+from inference.observations import Explosion, Prior, Reddening
+from xiphot.readers import draft_supernova, inspect_file, read_supernova
+from xiphot.readers.draft import date_in_name
+
+SPECTRUM = "".join(f"{4000 + 100 * i} {2 + i % 3}e-15\n" for i in range(30))
+FULL = """\
+name = "SN Test"
+redshift = 0.1
+photometry = ["a.csv", "b.csv"]
+velocities = "v.csv"
+[reddening]
+ebv = 0.3
+error = 0.05
+milky_way = 0.1
+r_v = 2.0
+[explosion]
+earliest_date = 2017-09-01
+latest_jd = 2457999.5
+[masks]
+observer = [[5500, 6600]]
+[priors]
+metallicity = { mean = 1, sigma = 0.3 }
+[bands]
+Ks = "K"
+[passbands.o]
+file = "o.txt"
+system = "AB"
+[[spectrum]]
+file = "s.dat"
+mjd = 58010
+frame = "rest"
+resolution = 500
+masks = [[4000, 4100]]
+[[spectrum]]
+file = "s.dat"
+date = 2017-09-09T12:00:00Z
+medium = "vacuum"
+"""
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("supernova")
+    files = {"s.dat": SPECTRUM, "a.csv": "mjd,V,o\n58001,15,16", "b.csv": "mjd,Ks,W1\n58000,14,13"}
+    files |= {"v.csv": "mjd,velocity\n58001,9000", "o.txt": "560 0\n690 1\n820 0"}
+    for name, text in files.items():
+        (folder / name).write_text(text)
+
+    def read(text):
+        (folder / "sn.toml").write_text(text)
+        return read_supernova(folder / "sn.toml")
+
+    return read
+
+
+def test_every_key_arrives(read):
+    supernova = read(FULL)
+    assert supernova.reddening == Reddening(0.3, 0.05, 0.1, 2.0)
+    assert supernova.explosion == Explosion(57997, 57999)
+    assert supernova.priors == {"metallicity": Prior(mean=1, sigma=0.3)}
+    assert supernova.photometry.bands == ("V", "o", "K") and "'W1'" in supernova.warnings[0]
+    first, second = supernova.spectra
+    assert (first.mjd, first.frame, first.wavelength[0]) == (58005.5, "observer", 4000)
+    assert (second.mjd, second.frame, second.resolution) == (58010, "rest", 500)
+    assert_allclose(first.masks, [(5500, 6600)])
+    assert_allclose(second.masks, [(4000, 4100), (5000, 6000)])
+    described = json.loads(json.dumps(inspect_file(supernova.path), allow_nan=False))
+    assert described["velocities"]["velocity_max"] == 9000
+
+
+def test_the_flux_is_relative_only_where_photometry_can_scale_it(read):
+    assert read(FULL).spectra[0].flux_kind == "relative"
+    assert read(FULL.replace("photometry =", "#")).spectra[0].flux_kind == "calibrated"
+
+
+@given(
+    st.sampled_from(
+        ["redshift", "photometry", "milky_way", "earliest_date", "resolution", "frame"]
+    ),
+    st.integers(0, 4),
+    st.sampled_from(["", "x", "Q"]),
+)
+def test_a_misspelt_key_gets_the_right_one_suggested(read, key, at, letter):
+    with pytest.raises(InputError, match=f"Did you mean '{key}'"):
+        read(FULL.replace(f"{key} =", f"{key[:at]}{letter}{key[at + 1 :]} ="))
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from([line for line in FULL.splitlines() if " = " in line]),
+    st.sampled_from(
+        ["true", "nan", "[[]]", "[1, 'a']", "{ a = 1 }", "12:00:00", "-1e400", "9" * 400]
+    ),
+)
+def test_a_value_of_the_wrong_kind_is_refused(read, line, value):
+    with pytest.raises(InputError, match="sn.toml"):
+        read(FULL.replace(line, f"{line.split(' = ')[0]} = {value}"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("mjd = 58010", "mjd = 2458010.5", "spectrum 1: mjd 2458010.5 looks like a Julian date"),
+        ("mjd = 58010", "", "spectrum 1: mjd is missing"),
+        ("mjd = 58010", "mjd = 57000", "not after the explosion"),
+        ("mjd = 58010", "mjd = 58010\njd = 2458010.5", "both give the time"),
+        ("redshift = 0.1", "z = 0.1", "Did you mean 'redshift'"),
+        ("redshift = 0.1", "", "redshift is missing"),
+        ("redshift = 0.1", "redshift = 717", "redshift is 717"),
+        ("redshift = 0.1", "redshift = 0,1", "line 2.*decimal points"),
+        ("redshift = 0.1", "format_version = 2", "Upgrade"),
+        ("r_v = 2.0", "redshift = 0.1", "belongs at the top"),
+        ("milky_way = 0.1", "milky_way = 0.4", "exceeds ebv"),
+        ("2457999.5", "2457900.5", "out of order"),
+        (", sigma = 0.3", "", "positive sigma"),
+        ('"K"', '"Q"', "is no band"),
+        ('"v.csv"', '"gone.csv"', "velocities: .*gone.csv does not exist"),
+        ('"v.csv"', '"data\\v.csv"', "Write paths with /"),
+        ('"v.csv"', '"data\\new.csv"', "Write paths with /"),
+    ],
+)
+def test_mistakes_are_named(read, old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        read(FULL.replace(old, new))
+
+
+def test_a_legacy_encoding_is_warned_of(read):
+    path = read(FULL).path
+    path.write_bytes(FULL.replace("Test", "Tést").encode("cp1252"))
+    supernova = read_supernova(path)
+    assert supernova.name == "SN Tést" and "not UTF-8" in supernova.warnings[0]
+
+
+def test_real_folders(shared):
+    near = read_supernova(shared / "observations/sn1999em/sn1999em.toml")
+    assert [s.wavelength.size for s in near.spectra] == [1200] + [2616] * 4
+    assert near.photometry.bands == tuple("UBVRI") and near.velocities.velocity[0] == 11763
+    dusty = read_supernova(shared / "observations/sn2017eaw/sn2017eaw.toml")
+    assert [s.frame for s in dusty.spectra] == ["observer"] * 6
+    assert np.isfinite(dusty.photometry.mag_err).sum() == 124
+    assert not near.warnings and not dusty.warnings
+
+
+def test_the_bundled_spectra_are_the_calibrated_ones_over_a_spline(shared):
+    bundled = read_supernova(shipped("sn1999em", "sn1999em.toml"))
+    calibrated = read_supernova(shared / "observations/sn1999em/sn1999em.toml")
+
+    def misfit(flat, full):
+        x = flat.wavelength
+        clear = (np.abs(x - 7610) > 120) & (np.abs(x - 6885) > 80) & (np.abs(x - 5890) > 30)
+        total = np.cumsum(full.flux * np.gradient(full.wavelength))
+        edges = full.wavelength + np.gradient(full.wavelength) / 2
+        binned = np.diff(np.interp(np.outer(x, [0.999323, 1.000677]), edges, total))[:, 0] / x
+        ratio, log_x = np.log(binned / flat.flux)[clear], np.log(x[clear])
+        knots = np.log(3618) + 0.1056 * np.arange(9)
+        return np.std(ratio - LSQUnivariateSpline(log_x, ratio, knots)(log_x))
+
+    for flat, full in zip(bundled.spectra, calibrated.spectra, strict=True):
+        assert flat.mjd == full.mjd and misfit(flat, full) < 0.005
+    assert misfit(bundled.spectra[1], calibrated.spectra[2]) > 0.03
+    for band in "BVI":
+        mjd, mag, _ = bundled.photometry.light_curve(band)
+        assert_allclose(np.interp(mjd, *calibrated.photometry.light_curve(band)[:2]), mag)
+
+
+def test_a_draft_of_the_bundled_folder_reads_back(tmp_path):
+    folder = shutil.copytree(shipped("sn1999em"), tmp_path / 'my "sn" é')
+    (folder / "notes.txt").write_text("cloudy all week")
+    (folder / "later").mkdir()
+    (folder / "later" / "x.dat").write_text("# MJD = 51520.25\n" + SPECTRUM)
+    result = draft_supernova(folder, redshift=0.0024)
+    assert list(result["skipped"]) == ["notes.txt"]
+    supernova = read_supernova(result["path"])
+    assert [s.mjd for s in supernova.spectra[-3:]] == [51496.1, 51501.1, 51520.25]
+    assert [s.flux_kind for s in supernova.spectra] == ["flattened"] * 5 + ["relative"]
+    assert [s.frame for s in supernova.spectra] == ["rest"] * 5 + ["observer"]
+    assert supernova.name == folder.name and supernova.photometry.bands == tuple("BVI")
+    with pytest.raises(InputError, match="exists"):
+        draft_supernova(folder)
+
+
+def test_a_draft_invents_neither_a_redshift_nor_a_date(tmp_path):
+    with pytest.raises(InputError, match="no spectrum"):
+        draft_supernova(tmp_path)
+    (tmp_path / "s.dat").write_text(SPECTRUM)
+    result = draft_supernova(tmp_path)
+    assert {"Fill in the redshift.", "Fill in the date of s.dat."} <= set(result["todo"])
+    with pytest.raises(InputError, match="redshift is missing"):
+        read_supernova(result["path"])
+
+
+@pytest.mark.parametrize(
+    ("name", "mjd"),
+    [
+        ("sn2013ej-20130830.496-ui.flm", 56534.496),
+        ("tns_2017hqj_2017-10-30_06-00-54_P60.txt", 58056.25),
+        ("sn2017eaw_57894.55.dat", 57894.55),
+        ("a_2457894.5.dat", 57894.0),
+        ("sn15704-1304.fits", None),
+    ],
+)
+def test_dates_in_file_names(name, mjd):
+    assert date_in_name(name) == approx(mjd, abs=1e-6)

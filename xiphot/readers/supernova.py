@@ -1,0 +1,253 @@
+"""Reading a supernova file, and the files that it names."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from core_mc.errors import InputError
+from core_mc.named_physics import WIDEST
+from core_mc.spectrum.passbands import Passband
+from inference.observations import Explosion, Photometry, Prior, Reddening, Spectrum, Supernova
+from xiphot.readers.light_curves.photometry import combine, read_photometry
+from xiphot.readers.light_curves.response import read_passband
+from xiphot.readers.light_curves.velocities import read_velocities
+from xiphot.readers.limits import MAX_SPECTRA, check_size
+from xiphot.readers.position import read_position
+from xiphot.readers.sections import Section, load_toml
+from xiphot.readers.spectra.spectrum import (
+    CHOICES,
+    checked_masks,
+    looks_calibrated,
+    read_spectrum,
+)
+
+FORMAT_VERSION = 1
+REDSHIFT_RANGE = (-0.002, 1.0)
+
+_TIMES = ("mjd", "jd", "date")
+_PLAIN_KEYS = ("format_version", "name", "redshift", "ra", "dec", "photometry", "velocities")
+_PHOTOMETRY_KEYS = ("band", "system", "instrument", "encoding")
+KEYS = {
+    "reddening": ("ebv", "error", "milky_way", "r_v"),
+    "explosion": (*(p + t for p in ("earliest_", "latest_", "") for t in _TIMES), "error"),
+    "masks": ("rest", "observer"),
+    "priors": tuple(WIDEST),
+    "bands": None,
+    "passbands": None,
+    "spectrum": (
+        *("file", *_TIMES, "frame", "flux", "medium", "wavelength_unit", "flux_unit"),
+        *("columns", "index", "encoding", "resolution", "masks"),
+    ),
+}
+_HOMES = {
+    key: f"under [[{name}]]" if name == "spectrum" else f"under [{name}]"
+    for name, keys in KEYS.items()
+    for key in keys or ()
+} | dict.fromkeys(_PLAIN_KEYS, "at the top of the file, above the first [table]")
+
+
+def read_supernova(source: Any) -> Supernova:
+    """Read a supernova file. The paths in it are relative to its own folder."""
+    if isinstance(source, Supernova):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Give the path of a supernova file, not a {type(source).__name__}.")
+    path = Path(os.path.expanduser(source))
+    values, warnings = load_toml(path)
+    version = values.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, and this xiphot reads {FORMAT_VERSION}. "
+            "Upgrade xiphot."
+        )
+    top = Section(values, str(path), (*_PLAIN_KEYS, *KEYS), _HOMES)
+
+    def section(name: str) -> Section:
+        return Section(values.get(name, {}), f"{path}, [{name}]", KEYS[name], _HOMES)
+
+    top.number("format_version", 1, FORMAT_VERSION)
+    top.require("redshift")
+    redshift = top.number("redshift", *REDSHIFT_RANGE)
+    ra, dec = read_position(top)
+    reddening = _reddening(section("reddening")) if "reddening" in values else None
+    explosion, priors = _explosion(section("explosion")), _priors(section("priors"))
+    passbands = _passbands(section("passbands"), path.parent)
+    photometry = _photometry(top, section("bands"), passbands, path.parent)
+    velocities = None
+    if name := top.text("velocities"):
+        with _within(f"{path}, velocities"):
+            velocities = read_velocities(_beside(path.parent, name))
+    spectra = [
+        _with_masks(
+            _spectrum(entry, path.parent, photometry, explosion, redshift),
+            section("masks"),
+            redshift,
+        )
+        for entry in _spectrum_sections(top)
+    ]
+    if not spectra and not (photometry and velocities):
+        raise top.error("there is no [[spectrum]]. Add one, with its file and mjd.")
+    spectra.sort(key=lambda spectrum: spectrum.mjd or 0.0)
+    parts: list[Any] = [*spectra, *([photometry] if photometry else [])]
+    warnings += [f"{part.name}: {warning}" for part in parts for warning in part.warnings]
+    return Supernova(
+        name=top.text("name") or path.stem,
+        redshift=redshift,
+        spectra=tuple(spectra),
+        photometry=photometry,
+        velocities=velocities,
+        reddening=reddening,
+        explosion=explosion,
+        passbands=passbands,
+        priors=priors,
+        path=path,
+        ra=ra,
+        dec=dec,
+        warnings=tuple(warnings),
+    )
+
+
+@contextmanager
+def _within(where: str) -> Iterator[None]:
+    """Say, of an error in another file, which entry named that file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _beside(folder: Path, name: str) -> Path:
+    if not name.isprintable():
+        raise InputError(f"{name!r} holds a control character. Write paths with / and not \\.")
+    return folder / os.path.expanduser(name.replace("\\", "/"))
+
+
+def _reddening(section: Section) -> Reddening:
+    section.require("ebv")
+    ebv = section.number("ebv", 0, 5)
+    milky_way = section.number("milky_way", 0, 5, default=0.0)
+    if milky_way > ebv:
+        raise section.error(
+            f"milky_way {milky_way:g} exceeds ebv {ebv:g}. Give ebv as Galactic plus host."
+        )
+    error, r_v = section.number("error", 0, 5, default=0.0), section.number("r_v", 1, 7, 3.1)
+    return Reddening(ebv, error, milky_way, r_v)
+
+
+def _explosion(section: Section) -> Explosion:
+    earliest, latest, mjd = section.mjd("earliest_"), section.mjd("latest_"), section.mjd()
+    given = [time for time in (earliest, mjd, latest) if time is not None]
+    if given != sorted(given):
+        raise section.error("the dates are out of order. The earliest must come before the latest.")
+    if mjd is None and "error" in section.values:
+        raise section.error("error is that of a date. Add mjd, or remove it.")
+    if mjd is None and earliest is not None and earliest == latest:
+        return Explosion(mjd=earliest)
+    return Explosion(earliest, latest, mjd, section.number("error", 0, 100, default=0.0))
+
+
+def _priors(section: Section) -> dict[str, Prior]:
+    priors = {}
+    for name, values in section.values.items():
+        entry = Section(values, f"{section.where} {name}", ("low", "high", "mean", "sigma"))
+        low, high, mean = (entry.number(k, *WIDEST[name][:2]) for k in ("low", "high", "mean"))
+        sigma = entry.number("sigma")
+        if not values or (mean is None) != (sigma is None) or (sigma is not None and sigma <= 0):
+            raise entry.error("give low or high, or a mean with a positive sigma, or both.")
+        if (low or WIDEST[name].low) >= (high or WIDEST[name].high):
+            raise entry.error("the bounds leave no room. Make low less than high.")
+        priors[name] = Prior(low, high, mean, sigma)
+    return priors
+
+
+def _passbands(section: Section, folder: Path) -> dict[str, Passband]:
+    passbands = {}
+    for name, values in section.values.items():
+        keys = ("file", "system", "response", "wavelength_unit")
+        entry = Section(values, f"{section.where} {name}", keys)
+        entry.require("file", "system")
+        file, system = entry.text("file"), entry.text("system", ("vega", "ab"))
+        response = entry.text("response", ("photon", "energy")) or "photon"
+        unit = entry.text("wavelength_unit")
+        with _within(entry.where):
+            passbands[name] = read_passband(_beside(folder, file), name, system, response, unit)
+    return passbands
+
+
+def _photometry(
+    top: Section, bands: Section, passbands: dict[str, Passband], folder: Path
+) -> Photometry | None:
+    files = top.values.get("photometry", [])
+    files = files if isinstance(files, list) else [files]
+    if not all(isinstance(file, str | dict) for file in files):
+        raise top.error('photometry must name a file, or list several: photometry = "mags.csv".')
+    check_size(top.where, len(files), MAX_SPECTRA, "files of photometry", "Join them.")
+    aliases = {name: bands.text(name) for name in bands.values}
+    parts = []
+    for file in files:
+        values = {"file": file} if isinstance(file, str) else file
+        entry = Section(values, f"{top.where}, photometry", ("file", *_PHOTOMETRY_KEYS))
+        entry.require("file")
+        name, told = entry.text("file"), {key: entry.text(key) for key in _PHOTOMETRY_KEYS}
+        with _within(entry.where):
+            parts.append(
+                read_photometry(_beside(folder, name), passbands=passbands, bands=aliases, **told)
+            )
+    return combine(parts) if parts else None
+
+
+def _spectrum_sections(top: Section) -> list[Section]:
+    entries = top.values.get("spectrum", [])
+    entries = entries if isinstance(entries, list) else [entries]
+    check_size(top.where, len(entries), MAX_SPECTRA, "spectra", "Keep those of the first weeks.")
+    return [
+        Section(entry, f"{top.where}, spectrum {number}", KEYS["spectrum"], _HOMES)
+        for number, entry in enumerate(entries, 1)
+    ]
+
+
+def _spectrum(
+    entry: Section,
+    folder: Path,
+    photometry: Photometry | None,
+    explosion: Explosion,
+    redshift: float,
+) -> Spectrum:
+    entry.require("file")
+    options = {key: entry.text(key, choices) for key, choices in CHOICES.items()}
+    options |= {key: entry.text(key) for key in ("wavelength_unit", "flux_unit", "encoding")}
+    options |= {"mjd": entry.mjd(), "resolution": entry.number("resolution")}
+    options["masks"] = checked_masks(entry.values.get("masks", ()), entry.where)
+    for key, types, example in (("columns", (str, list), "[1, 2, 4]"), ("index", (int,), "2")):
+        options[key] = entry.values.get(key)
+        if options[key] is not None and type(options[key]) not in types:
+            raise entry.error(f"{key} is {options[key]!r}. Write it as in {key} = {example}.")
+    file = entry.text("file")
+    with _within(entry.where):
+        spectrum = read_spectrum(_beside(folder, file), redshift=redshift, **options)
+    if (mjd := spectrum.mjd) is None:
+        raise entry.error(f"mjd is missing, and {file} gives no date. Add mjd, jd or date.")
+    if options["mjd"] is None:
+        spectrum = replace(spectrum, notes=(*spectrum.notes, "The date is the file's own."))
+    start = explosion.earliest_mjd or (None if explosion.error else explosion.mjd)
+    if start is not None and mjd <= start:
+        raise entry.error(
+            f"mjd {mjd:.2f} is not after the explosion ({start:.2f}). Check both dates."
+        )
+    if options["flux"] is None and photometry is None and looks_calibrated(spectrum.flux):
+        note = "The flux is taken as calibrated, since there is no photometry to scale it."
+        spectrum = replace(spectrum, flux_kind="calibrated", notes=(*spectrum.notes, note))
+    return spectrum
+
+
+def _with_masks(spectrum: Spectrum, section: Section, redshift: float) -> Spectrum:
+    """Add the masks that hold for all spectra, in this spectrum's frame."""
+    stretch = {"rest": 1.0, "observer": 1 + redshift}
+    masks = list(spectrum.masks)
+    for frame, ranges in section.values.items():
+        factor = stretch[spectrum.frame] / stretch[frame]
+        masks += [(a * factor, b * factor) for a, b in checked_masks(ranges, section.where)]
+    return replace(spectrum, masks=tuple(masks))

@@ -1,0 +1,224 @@
+"""Reading a sample: a table of supernova files, or a folder of supernova folders."""
+
+import csv
+import difflib
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from core_mc.errors import InputError
+from inference.hubble.sample import Row
+from xiphot.readers.encoding import decode, read_bytes
+from xiphot.readers.numerals import decimal_marks, is_missing, to_float
+
+SUPERNOVA_FILE = "supernova.toml"
+# The columns of numbers: their unit and their range.
+NUMBERS = {
+    "z_cmb": ("", -0.01, 2.0),
+    "peculiar_velocity": ("km/s", -3000.0, 3000.0),
+    "distance_mpc": ("Mpc", 0.01, 2e4),
+    "distance_error_mpc": ("Mpc", 0.0, 2e4),
+}
+COLUMNS = ("file", "host", *NUMBERS)
+_SEPARATORS = ",;\t| "
+_NAMELESS = re.compile(r"anon(ymous|\.)?|unknown|hostless", re.IGNORECASE)
+_HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?")
+
+
+class Sample(NamedTuple):
+    name: str
+    rows: list[Row]
+    warnings: list[str]
+
+
+class _Cells(NamedTuple):
+    headings: list[str]
+    rows: list[tuple[str, list[str]]]  # where each stands, and its cells
+
+
+def read_sample(source: Any, skip: Path | None = None) -> Sample:
+    """Read a table, or list a folder but for `skip`. The supernova files are not opened."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Give the path of a table or a folder, not a {type(source).__name__}.")
+    path = Path(os.path.expanduser(source))
+    if path.is_dir():
+        return _read_folder(path, skip)
+    text, warnings = decode(read_bytes(path), path)
+    cells = (_ecsv_cells if text.startswith("# %ECSV") else _text_cells)(text, path)
+    if not cells.rows:
+        raise InputError(f"{path} has no rows. Add one for each supernova.")
+    columns, factors = _columns(cells.headings, path, warnings)
+    named = [(where, {name: row[i] for name, i in columns.items()}) for where, row in cells.rows]
+    marks = decimal_marks(row[name] for _, row in named for name in factors)
+    rows = [_row(row, factors, marks, path, where) for where, row in named]
+    return Sample(path.stem, rows, warnings)
+
+
+def supernova_file(path: Path) -> Path:
+    """Return the supernova file of a folder, or the path itself if it is no folder."""
+    if not path.is_dir():
+        return path
+    files = _toml_files(path)
+    if path / SUPERNOVA_FILE in files or len(files) == 1:
+        return files[0] if len(files) == 1 else path / SUPERNOVA_FILE
+    raise InputError(
+        f"{path} holds {len(files)} TOML files. Name the supernova's {SUPERNOVA_FILE}, or draft "
+        "one with `xiphot init`."
+    )
+
+
+def _toml_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("[!.]*.toml"))
+
+
+def _read_folder(path: Path, skip: Path | None) -> Sample:
+    folders = [
+        folder
+        for folder in sorted(path.glob("[!.]*"))
+        if folder.is_dir() and (skip is None or folder.resolve() != skip.resolve())
+    ]
+    rows = [Row(folder.name, folder) for folder in folders if _toml_files(folder)]
+    if not rows:
+        raise InputError(
+            f"No folder in {path} holds a supernova file. Give each supernova a folder, and draft "
+            "its file with `xiphot init`; or give a table."
+        )
+    bare = ", ".join(folder.name for folder in folders if not _toml_files(folder))
+    warnings = [f"Folders without a supernova file are left out: {bare}."] if bare else []
+    return Sample(path.resolve().name, rows, warnings)
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    match = _HEADING.fullmatch(" ".join(heading.split()))
+    assert match is not None
+    return re.sub(r"[ -]", "_", match[1].lower()), match[2] or ""
+
+
+def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number of each record's last line, from 1, and its cells."""
+    if separator == " ":
+        lines = [line.strip() for line in lines]
+    reader = csv.reader((f"{x}\n" for x in lines), delimiter=separator, skipinitialspace=True)
+    for cells in reader:
+        yield reader.line_num, [cell.strip() for cell in cells]
+
+
+def _find_headings(lines: list[str], path: Path) -> tuple[int, str]:
+    """Return the line, from 0, that names a column `file`, and the separator in it."""
+    found = []
+    for number, line in enumerate(lines[:200]):
+        for separator in _SEPARATORS:
+            _, cells = next(_split([line.lstrip("# ")], separator))
+            names = [_name_and_unit(cell)[0] for cell in cells]
+            if "file" in names:
+                known = len(set(names) & set(COLUMNS))
+                rank = (known, not line.startswith("#"), separator != " ", len(names) > 1)
+                found.append((rank, number, separator))
+    if not found:
+        raise InputError(
+            f"{path} has no column `file`. Give a table whose headings are file and any of "
+            f"{', '.join(COLUMNS[1:])}; or a folder of supernova folders."
+        )
+    return max(found, key=lambda each: each[0])[1:]
+
+
+def _text_cells(text: str, path: Path) -> _Cells:
+    lines = text.replace("\u2212", "-").replace("\u00a0", " ").split("\n")
+    try:
+        first, separator = _find_headings(lines, path)
+        body = ["" if line.lstrip(' "').startswith("#") else line for line in lines[first + 1 :]]
+        (_, headings), *records = _split([lines[first].lstrip("# "), *body], separator)
+    except csv.Error as error:
+        raise InputError(f"{path} cannot be read as a table ({error}). Save it as CSV.") from None
+    rows = []
+    for number, cells in records:
+        where = f"{path}, line {first + number}"
+        if cells == headings or not any(cell.strip("-=: ") for cell in cells):
+            continue
+        if any(cells[len(headings) :]) or (separator == " " and len(cells) < len(headings)):
+            raise InputError(
+                f"{where}: the row has {len(cells)} cells under {len(headings)} headings. Put "
+                "quotes around a cell that holds the separator, and write nan for a missing one."
+            )
+        if any("\n" in cell and cell.count(separator) >= len(headings) - 1 for cell in cells):
+            raise InputError(f"{where}: a cell has swallowed the rows above. Close its quotes.")
+        rows.append((where, cells + [""] * (len(headings) - len(cells))))
+    return _Cells(headings, rows)
+
+
+def _ecsv_cells(text: str, path: Path) -> _Cells:
+    from astropy.table import Table
+
+    try:
+        table = Table.read(text, format="ascii.ecsv")
+    except ValueError as error:
+        raise InputError(f"{path} cannot be read as ECSV ({error}). Save it anew.") from None
+    headings = [x.name + (f" [{x.unit}]" if x.unit else "") for x in table.itercols()]
+    return _Cells(
+        headings, [(f"{path}, row {i}", list(map(str, row))) for i, row in enumerate(table, 1)]
+    )
+
+
+def _columns(
+    headings: list[str], path: Path, warnings: list[str]
+) -> tuple[dict[str, int], dict[str, float]]:
+    """Return where each known column stands, and the factors that bring numbers to their units."""
+    columns, factors = {}, {}
+    parsed = [_name_and_unit(heading) for heading in headings]
+    for i, (name, unit) in enumerate(parsed):
+        if name in columns:
+            raise InputError(f"{path} has two columns `{name}`. Remove or rename one.")
+        if name in COLUMNS:
+            columns[name] = i
+        if name in NUMBERS:
+            factors[name] = _factor(unit, name, path)
+    if "file" not in columns:
+        raise InputError(f"{path} has no column `file`. Add one that names each supernova file.")
+    absent = [name for name in NUMBERS if name not in columns]
+    for name, _ in parsed:
+        if name not in COLUMNS and (near := difflib.get_close_matches(name, absent, 1, 0.8)):
+            warnings.append(f"{path.name}: the column `{name}` is ignored. Is it `{near[0]}`?")
+    return columns, factors
+
+
+def _factor(unit: str, name: str, path: Path) -> float:
+    wanted = NUMBERS[name][0]
+    if unit.lower() in ("", "-", wanted.lower()):
+        return 1.0
+    from astropy.units import Unit
+
+    try:
+        return float(Unit(unit).to(wanted))
+    except ValueError:
+        remedy = f"Give it in {wanted}." if wanted else "Give it as a plain number."
+        raise InputError(f"{path}: `{name}` cannot be in {unit}. {remedy}") from None
+
+
+def _row(
+    cells: dict[str, str], factors: dict[str, float], marks: set[str], path: Path, where: str
+) -> Row:
+    file, host = cells["file"], cells.get("host", "")
+    if is_missing(file) or not file.isprintable():
+        raise InputError(f"{where}: the row names no file. Name one, or start the line with #.")
+    numbers: dict[str, float] = {}
+    for name, factor in factors.items():
+        unit, low, high = NUMBERS[name]
+        try:
+            number = factor * to_float(cells[name], marks)
+        except ValueError as cause:
+            raise InputError(f"{where}: {name} {cells[name][:40]!r} {cause}.") from None
+        if not math.isnan(number):
+            if not low <= number <= high:
+                raise InputError(
+                    f"{where}: {name} is {number:g}. Give a value from {low:g} to {high:g} "
+                    f"{unit or '(z, and not cz)'}, or leave the cell empty."
+                )
+            numbers[name] = number
+    if "distance_error_mpc" in numbers and "distance_mpc" not in numbers:
+        raise InputError(f"{where}: distance_error_mpc has no distance_mpc. Give both.")
+    nameless = is_missing(host) or _NAMELESS.fullmatch(host)
+    target = path.parent / os.path.expanduser(file.replace("\\", "/"))
+    return Row(file, target, None if nameless else host, **numbers)

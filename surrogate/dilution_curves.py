@@ -14,7 +14,7 @@ from core_mc.errors import InputError
 from core_mc.named_physics import shipped_for
 
 FORMAT = "xiphot-dilution-curves"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 PIVOT_TEMPERATURE = 1e4  # K
 PIVOT_DENSITY = 2.5e-14  # g/cm³
@@ -49,12 +49,27 @@ PUBLISHED_GAMMA = {
 # The limits that we put on the published curves: the photospheric phase, generously.
 PUBLISHED_RANGE = (4000.0, 20000.0)
 SOURCES = ("xiphot", *PUBLISHED)
+# A curve holds where the mean of the models lies within this of it. ξ enters a distance in
+# proportion, and codes differ by about as much.
+TOLERANCE = 0.1
+# With γ near 0.1, a density this factor beyond the models' moves ξ by less than its scatter.
+DENSITY_MARGIN = 1.5
+
+
+class Neighbours(NamedTuple):
+    """The models near one colour temperature: their mean of ξ / curve - 1, and their ρ_ph."""
+
+    t_color: float
+    offset: float
+    thinnest: float
+    densest: float
 
 
 class Curve(NamedTuple):
     """ξ = (ρ_ph / 2.5e-14 g/cm³)^γ Σ aᵢ (10⁴ K / T)ⁱ, and the models' fractional rms about it.
 
     `t_models` is the range that the models reach, where the curve is offered a little beyond it.
+    `neighbours` runs through that range.
     """
 
     coefficients: tuple[float, ...]
@@ -64,17 +79,56 @@ class Curve(NamedTuple):
     gamma: float = 0.0
     density_range: tuple[float, float] | None = None
     t_models: tuple[float, float] | None = None
+    neighbours: tuple[Neighbours, ...] = ()
 
     def __call__(self, t_color: Any, density: Any = PIVOT_DENSITY) -> Any:
         """Return ξ, without checking the range."""
         polynomial = np.polyval(self.coefficients[::-1], PIVOT_TEMPERATURE / np.asarray(t_color))
         return polynomial * (np.asarray(density) / PIVOT_DENSITY) ** self.gamma
 
-    def extrapolation(self, t_color: Any) -> list[str]:
-        """Return a warning if no model has some of these colour temperatures."""
-        low, high = self.t_models or (0.0, np.inf)
-        message = f"Our models reach only {low:g} to {high:g} K here, so ξ is extrapolated."
-        return [message] if np.any((t_color < low) | (t_color > high)) else []
+    @property
+    def t_fitted(self) -> tuple[float, float]:
+        """The range of T in which the curve is no extrapolation."""
+        return self.t_models or (self.t_min, self.t_max)
+
+    def warnings(self, t_color: Any, density: Any = None) -> list[str]:
+        """Say where, of these temperatures and densities, the curve does not follow the models."""
+        if self.t_models is None:
+            return []
+        found, (low, high) = [], self.t_models
+        t_color, rho = (x.ravel() for x in np.broadcast_arrays(t_color, density))
+        if np.any((t_color < low) | (t_color > high)):
+            found.append(f"Our models reach only {low:g} to {high:g} K here, so ξ is extrapolated.")
+        offset, thinnest, densest = self._nearby(t_color)
+        if np.any(np.abs(offset) > TOLERANCE):
+            i = np.abs(offset).argmax()
+            found.append(
+                f"Near {t_color[i]:.0f} K our models lie on average {abs(offset[i]):.0%} "
+                f"{'above' if offset[i] > 0 else 'below'} the curve of ξ, which follows them to "
+                f"{TOLERANCE:.0%} only at {self.where_it_holds()} K. Prefer tailored EPM, or `xi` "
+                "with five parameters."
+            )
+        if density is not None:
+            beyond = (rho < thinnest / DENSITY_MARGIN) | (rho > densest * DENSITY_MARGIN)
+            found += [
+                f"Near {t_color[i]:.0f} K our models have only {thinnest[i]:.1g} to "
+                f"{densest[i]:.1g} g/cm³, so ξ is extrapolated to {rho[i]:g} g/cm³."
+                for i in np.flatnonzero(beyond)[:1]
+            ]
+        return found
+
+    def where_it_holds(self) -> str:
+        """Return the ranges of T in which the curve follows the models, as "4500–15800"."""
+        low, high = self.t_fitted
+        t_color = np.arange(low, high + 1, 100)
+        holds = np.abs(self._nearby(t_color)[0]) <= TOLERANCE
+        edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+        spans = (f"{t_color[a]:.0f}–{t_color[b - 1]:.0f}" for a, b in edges if b - a > 1)
+        return ", ".join(spans) or "none"
+
+    def _nearby(self, t_color: np.ndarray) -> list[np.ndarray]:
+        along, *columns = np.array(self.neighbours).T
+        return [np.interp(t_color, along, column) for column in columns]
 
 
 def curve(
@@ -92,7 +146,8 @@ def curve(
     if bands not in offered:
         why = " (its coefficients are misprinted)" if bands == "JHK" else ""
         raise InputError(
-            f"--source {source} has no --bands {bands}{why}. Give one of {', '.join(offered)}."
+            f"--source {source} has no --bands {bands}{why}. Give one of {', '.join(offered)}"
+            + (", or use --source xiphot." if source in PUBLISHED else ".")
         )
     if source in PUBLISHED:
         return Curve(offered[bands], *PUBLISHED_RANGE)
@@ -104,19 +159,13 @@ def scatter(bands: str, physics: str | None = None) -> float:
     return float(curve(bands, physics=physics).scatter or 0.0)
 
 
-def dilution_factor(
-    t_color: Any,
-    bands: str,
-    source: str = "xiphot",
-    density: Any = None,
-    physics: str | None = None,
+def evaluate(
+    fit: Curve, t_color: Any, density: Any = None, where: str = "the curve"
 ) -> tuple[Any, Any]:
     """Return ξ and its scatter (None where the source gives none), for numbers or arrays.
 
     `t_color` is in K, and `density` is the photospheric density in g/cm³.
     """
-    fit = curve(bands, source, density is not None, physics)
-    where = f"the {source} {bands} curve"
     t_color = _within(t_color, fit.t_min, fit.t_max, "--t-color", "K", where)
     if fit.density_range is None:
         xi = fit(t_color)
@@ -134,6 +183,22 @@ def dilution_factor(
 
 def read_curves(path: Path) -> dict[str, dict[str, Curve]]:
     """Read a file of `surrogate.dilution_fits.write_curves`."""
+
+    def restored(neighbours: Any = (), **fit: Any) -> Curve:
+        return Curve(**fit, neighbours=tuple(Neighbours(*row) for row in neighbours))
+
+    return {
+        kind: {bands: restored(**fit) for bands, fit in fits.items()}
+        for kind, fits in _read(path)["curves"].items()
+    }
+
+
+def shipped_atmospheres(physics: str | None) -> np.ndarray:
+    """Return the five parameters, at Z = 1, of the models that the curves are fitted to."""
+    return np.array(_read(shipped_for(physics, "emulator", "dilution.json"))["atmospheres"]).T
+
+
+def _read(path: Path) -> dict[str, Any]:
     try:
         values = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
@@ -143,10 +208,7 @@ def read_curves(path: Path) -> dict[str, dict[str, Curve]]:
             f"{path} has format version {values['format_version']}, and this xiphot reads up to "
             f"{FORMAT_VERSION}. Upgrade xiphot."
         )
-    return {
-        kind: {bands: Curve(**fit) for bands, fit in fits.items()}
-        for kind, fits in values["curves"].items()
-    }
+    return values
 
 
 @cache

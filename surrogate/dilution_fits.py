@@ -2,55 +2,60 @@
 
 import json
 import math
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from core_mc.errors import InputError
 from core_mc.files import atomic_path
 from core_mc.grid.table import BAND_SETS, Grid
 from core_mc.parameters import NAMES
+from core_mc.spectrum.passbands import passband
+from surrogate.dilution_bands import emulated_sample
 from surrogate.dilution_curves import (
     FORMAT,
     FORMAT_VERSION,
-    PIVOT_DENSITY,
-    PIVOT_TEMPERATURE,
     PUBLISHED,
     PUBLISHED_GAMMA,
     Curve,
     curve,
 )
+from surrogate.dilution_regression import Sample, fit_curve, offered_curve
 from surrogate.emulator import Emulator, load_emulator
 
-# Above this the colours hardly depend on the temperature, and no longer measure it.
-HOTTEST = 30000.0
-COOLEST = 4000.0  # below this ξ_BV climbs faster than a parabola can follow
-PLATEAU = 6000.0  # an ordinary colour, at which every curve must answer
+# The models of the shipped design that are drawn for normal supernovae come first, and lie
+# within these limits of ρ* (g/cm³) and n.
+NORMAL_MODELS, NORMAL_TEST_MODELS = 3000, 80
+NORMAL_DENSITY, NORMAL_INDEX = 3e-13, 24.0
 COMPARED = np.linspace(6000.0, 14000.0, 81)
 LOW_METALLICITY = 0.2
 NEAR_SOLAR = (0.5, 2.0)
 # A recombination front moves the photosphere inwards, to densities above this (g/cm³).
 DENSEST_NOMINAL = 1e-13
-FEWEST_MODELS = 10
+SURVEY_SETS = (
+    *("g,r", "g,r,i", "g,r,i,z", "B,V,R,I", "B,V,g,r,i", "ztf_g,ztf_r", "ztf_g,ztf_r,ztf_i"),
+    *("ps1_g,ps1_r,ps1_i,ps1_z", "lsst_g,lsst_r,lsst_i,lsst_z", "atlas_c,atlas_o"),
+)
 
 
-class Sample(NamedTuple):
-    """The models' dilution factors in one band set."""
+def normal_atmospheres(grid: Grid) -> Grid:
+    """Return the good models that the curves stand for: not those that were added for shells.
 
-    t_color: np.ndarray
-    xi: np.ndarray
-    rho_ph: np.ndarray
-    density: np.ndarray  # the nominal one
-    density_index: np.ndarray
+    A shell raises ξ at the same colour, and whoever reads a curve does not know of one. A Latin
+    hypercube is a user's own choice of models, and is kept whole.
+    """
+    models = grid.good
+    if grid.recipe.design == "latin":
+        return models
+    density, index = models.parameters.T[1:3]
+    drawn = models.number < np.where(models.is_test, NORMAL_TEST_MODELS, NORMAL_MODELS)
+    return models[drawn & (density <= NORMAL_DENSITY) & (index <= NORMAL_INDEX)]
 
-    def select(self, rows: Any) -> "Sample":
-        return Sample(*(column[rows] for column in self))
 
-    @property
-    def measurable(self) -> "Sample":
-        return self.select((self.t_color > COOLEST) & (self.t_color < HOTTEST))
+def with_metallicity(parameters: np.ndarray, metallicity: float) -> np.ndarray:
+    return np.where(np.array(NAMES) == "metallicity", metallicity, parameters)
 
 
 def as_computed(models: Grid, bands: str) -> Sample:
@@ -60,16 +65,15 @@ def as_computed(models: Grid, bands: str) -> Sample:
 
 
 def at_metallicity(grid: Grid, emulator: Emulator, metallicity: float) -> dict[str, Sample]:
-    """Move each Monte Carlo model to one metallicity, by the ratio that the emulator gives."""
+    """Move each normal atmosphere to one metallicity, by the ratio that the emulator gives."""
     recipe = grid.recipe
     if (emulator.physics_version, emulator.settings) != (recipe.physics_version, recipe.settings):
         raise InputError(
             "The emulator and the grid differ in physics version or settings. "
             "Give --emulator a file that `xiphot train` made from this grid."
         )
-    models = grid.good
-    moved = models.parameters.copy()
-    moved[:, NAMES.index("metallicity")] = metallicity
+    models = normal_atmospheres(grid)
+    moved = with_metallicity(models.parameters, metallicity)
     old, new = emulator.predict(models.parameters), emulator.predict(moved)
     samples = {bands: as_computed(models, bands) for bands in BAND_SETS}
     return {
@@ -82,46 +86,9 @@ def at_metallicity(grid: Grid, emulator: Emulator, metallicity: float) -> dict[s
     }
 
 
-def fit_curve(sample: Sample, with_density: bool = False, even_in_density: bool = False) -> Curve:
-    """Fit ξ = ρ_ph^γ z(T) by least squares, with γ = 0 unless `with_density`.
-
-    `even_in_density` weights each model by ρ*, which turns a grid drawn evenly in ln ρ* into
-    one drawn evenly in ρ*.
-    """
-    sample = sample.measurable
-    if len(sample.xi) < FEWEST_MODELS:
-        raise InputError(
-            f"A curve needs {FEWEST_MODELS} models, and the grid offers {len(sample.xi)}. "
-            "Extend it with `xiphot grid --models`."
-        )
-    weights = sample.density / sample.density.mean() if even_in_density else np.ones_like(sample.xi)
-    powers = np.vander(PIVOT_TEMPERATURE / sample.t_color, 3, increasing=True)
-
-    def solve(gamma: float) -> tuple[np.ndarray, np.ndarray]:
-        design = powers * (sample.rho_ph[:, None] / PIVOT_DENSITY) ** gamma
-        root = np.sqrt(weights)
-        coefficients = np.linalg.lstsq(design * root[:, None], sample.xi * root)[0]
-        return coefficients, design @ coefficients
-
-    def misfit(gamma: float) -> float:
-        return float(weights @ (solve(gamma)[1] - sample.xi) ** 2)
-
-    gamma = float(minimize_scalar(misfit, (0.0, 0.2)).x) if with_density else 0.0
-    coefficients, fitted = solve(gamma)
-    low, high = (float(f"{limit:.2g}") for limit in (sample.rho_ph.min(), sample.rho_ph.max()))
-    return Curve(
-        coefficients=tuple(coefficients.tolist()),
-        t_min=round(float(sample.t_color.min()), -2),
-        t_max=round(float(sample.t_color.max()), -2),
-        scatter=math.sqrt(np.average((sample.xi / fitted - 1) ** 2, weights=weights)),
-        gamma=gamma,
-        density_range=(low, high) if with_density else None,
-    )
-
-
 def shared_temperatures(*curves: Curve) -> np.ndarray:
     """Return the part of 6000-14000 K that every curve covers."""
-    low, high = max(fit.t_min for fit in curves), min(fit.t_max for fit in curves)
+    low, high = max(fit.t_fitted[0] for fit in curves), min(fit.t_fitted[1] for fit in curves)
     inside = (low <= COMPARED) & (high >= COMPARED)
     if not inside.any():
         raise InputError("The grid has no colour temperature in 6000-14000 K. Give a wider grid.")
@@ -161,7 +128,7 @@ def index_dependence(sample: Sample) -> dict[str, float]:
 
 def analyse(grid: Grid, solar: dict[str, Sample], poor: dict[str, Sample]) -> dict[str, Any]:
     """Return every figure of the report, from the models at Z = 1 and at LOW_METALLICITY."""
-    models = grid.good
+    models = normal_atmospheres(grid)
     metallicity = models.parameters[:, NAMES.index("metallicity")]
     near_solar = models[(metallicity > NEAR_SOLAR[0]) & (metallicity < NEAR_SOLAR[1])]
     results = {}
@@ -180,6 +147,7 @@ def analyse(grid: Grid, solar: dict[str, Sample], poor: dict[str, Sample]) -> di
         moved = poor[bands].t_color - sample.t_color
         results[bands] = {
             "curves": {name: fit._asdict() for name, fit in curves.items()},
+            "holds": offered_curve(sample, False).where_it_holds(),
             "against_vogl19": {
                 name: difference(curves[name], paper) for name in ("log", "even", "near_solar")
             },
@@ -208,7 +176,8 @@ def against_paper_physics(
     `same_parameters` holds the median ratios of ξ and T, less 1, within both emulators' ranges.
     """
     other, found = load_emulator(physics="vogl19"), {}
-    shared = grid.good.parameters[other.contains(grid.good.parameters)]
+    parameters = normal_atmospheres(grid).parameters
+    shared = parameters[other.contains(parameters)]
     ours, theirs = emulator.predict(shared), other.predict(shared)
     for bands, fits in curves.items():
         ratios = {
@@ -225,37 +194,44 @@ def against_paper_physics(
     return found
 
 
-def _widened(fit: Curve, released: Curve) -> Curve:
-    """Accept a plateau's colours, and all that the curve of an earlier release did."""
-    densities = (*(fit.density_range or ()), *(released.density_range or ()))
-    return fit._replace(
-        t_min=min(fit.t_min, released.t_min, PLATEAU),
-        t_max=max(fit.t_max, released.t_max),
-        density_range=(min(densities), max(densities)) if densities else None,
-        t_models=(fit.t_min, fit.t_max),
-    )
+def survey_curves(grid: Grid, emulator: Emulator) -> dict[str, dict[str, Any]]:
+    """Return the rest-frame curves of SURVEY_SETS, as `xiphot xi` fits them."""
+    theta, found = _solar_atmospheres(grid), {}
+    for name in SURVEY_SETS:
+        sample = emulated_sample(emulator, theta, [passband(band) for band in name.split(",")])
+        found[name] = fit_curve(sample)._asdict()
+        found[name]["holds"] = offered_curve(sample, False).where_it_holds()
+    return found
+
+
+def _solar_atmospheres(grid: Grid) -> np.ndarray:
+    return with_metallicity(normal_atmospheres(grid).parameters, 1.0)
 
 
 def write_curves(grid: Grid, emulator: Emulator, path: Path, overwrite: bool = False) -> None:
-    """Write the solar-metallicity curves that `xiphot xi --t-color` reads."""
-    solar = at_metallicity(grid, emulator, 1.0)
+    """Write the solar-metallicity curves that `xiphot xi --t-color` reads, and their models."""
+    solar, theta = at_metallicity(grid, emulator, 1.0), _solar_atmospheres(grid)
 
     def offered(bands: str, with_density: bool) -> Curve:
-        fit = fit_curve(solar[bands], with_density)
-        if grid.recipe.settings["physics"] == "vogl19":
-            return fit
-        return _widened(fit, curve(bands, with_density=with_density, physics="vogl19"))
+        # Every physics accepts all that xiphot 0.1, which had only the paper's, did.
+        is_paper = grid.recipe.settings["physics"] == "vogl19"
+        least = None if is_paper else curve(bands, with_density=with_density, physics="vogl19")
+        return offered_curve(solar[bands], with_density, least)
 
     content = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "physics_version": grid.recipe.physics_version,
-        "models": len(grid.good),
+        "models": len(theta),
         "emulator": emulator.fingerprint,
         "curves": {
             kind: {bands: offered(bands, kind == "density")._asdict() for bands in solar}
             for kind in ("temperature", "density")
         },
+        "atmospheres": [[float(f"{x:.4g}") for x in column] for column in theta.T],
     }
+    text = re.sub(  # each list of numbers on one line
+        r"\[[^][{]*\]", lambda found: "".join(found[0].split()), json.dumps(content, indent=1)
+    )
     with atomic_path(path, overwrite) as draft:
-        draft.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+        draft.write_text(text + "\n", encoding="utf-8")

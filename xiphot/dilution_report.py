@@ -15,17 +15,19 @@ from core_mc.grid.storage import load_grid
 from surrogate.dilution_curves import PUBLISHED, Curve, curve
 from surrogate.dilution_fits import (
     LOW_METALLICITY,
-    Sample,
     against_paper_physics,
     analyse,
     at_metallicity,
     shared_temperatures,
+    survey_curves,
 )
+from surrogate.dilution_regression import Sample
 from surrogate.emulator import load_emulator
 
 PAGE = "dilution-factors.md"
 SECTIONS = {
     "temperature": "ξ against colour temperature",
+    "surveys": "Other bands",
     "comparison": "Beside Vogl et al. 2019",
     "physics": "Beside the physics vogl19",
     "density": "Density",
@@ -56,7 +58,7 @@ def write_dilution_report(
     paths = {
         name: check_writable(Path(out) / "figures" / f"dilution-{name}.png", overwrite)
         for name in SECTIONS
-        if name not in ("comparison", "physics")
+        if name not in ("surveys", "comparison", "physics")
     }
     if emulator is None:
         models = load_grid(grid, physics)
@@ -65,7 +67,7 @@ def write_dilution_report(
         network = load_emulator(emulator, physics)
         models = load_grid(grid, physics or (None if grid else network.settings["physics"]))
     solar, poor = (at_metallicity(models, network, z) for z in (1.0, LOW_METALLICITY))
-    results = analyse(models, solar, poor)
+    results = analyse(models, solar, poor) | {"surveys": survey_curves(models, network)}
     fitted = {
         bands: {kind: Curve(**fit) for kind, fit in result["curves"].items()}
         for bands, result in results["bands"].items()
@@ -139,7 +141,8 @@ def _tables(results: dict[str, Any]) -> dict[str, str]:
         fits, index = result["curves"], result["density_index"]
         for kind, drawn in (("log", "as drawn"), ("even", "weighted by ρ*")):
             limits = "{t_min:.0f}–{t_max:.0f}".format(**fits[kind])
-            rows["temperature"].append([bands, drawn, *_fit_cells(fits[kind]), limits])
+            holds = result["holds"] if kind == "log" else ""
+            rows["temperature"].append([bands, drawn, *_fit_cells(fits[kind]), limits, holds])
         gaps = [*result["against_vogl19"].values(), result["even_against_log"]]
         rows["comparison"].append([bands, *map(_gap, gaps)])
         gammas = [fits[f"{kind}_density"]["gamma"] for kind in ("log", "even", "thin")]
@@ -154,8 +157,12 @@ def _tables(results: dict[str, Any]) -> dict[str, str]:
             cells = [_gap(scaled["before"]), f"{scaled['density_factor']:.2g}"]
             cells.append(f"{scaled['after']['largest']:+.1%}")
             rows["rescaled"].append([bands, SOURCE_STYLES[source][0], *cells])
+    for bands, fit in results["surveys"].items():
+        limits = "{t_min:.0f}–{t_max:.0f}".format(**fit)
+        rows["surveys"].append([f"`{bands}`", *_fit_cells(fit), limits, fit["holds"]])
     headers = {
-        "temperature": "bands|models|a₀|a₁|a₂|scatter|T (K)",
+        "temperature": "bands|models|a₀|a₁|a₂|scatter|T (K)|holds at (K)",
+        "surveys": "bands|a₀|a₁|a₂|scatter|T (K)|holds at (K)",
         "comparison": "bands|as drawn|weighted by ρ*|the "
         f"{results['near_solar_models']} models with 0.5 < Z < 2 as computed"
         "|weighted against drawn",
@@ -172,7 +179,8 @@ def _tables(results: dict[str, Any]) -> dict[str, str]:
 
 
 def _plot_curve(panel: Any, fit: Curve, span: Curve, label: str, color: str, style: str) -> None:
-    t_color = np.linspace(max(fit.t_min, span.t_min), min(fit.t_max, span.t_max), 200)
+    lows, highs = zip(fit.t_fitted, span.t_fitted, strict=True)
+    t_color = np.linspace(max(lows), min(highs), 200)
     panel.plot(t_color, fit(t_color), color=color, linestyle=style, label=label)
     panel.locator_params(axis="x", nbins=5)
     panel.set(xlabel="colour temperature (K)", ylabel="ξ")

@@ -154,8 +154,8 @@ def distance(
 
     method: "tailored" fits all spectra and magnitudes jointly; "classical" uses blackbody fits
         and the dilution factors of `source` (xiphot, the default; vogl19, d05 or e96).
-    bands: for tailored EPM the bands to use, as "BVI" or "B,V,I" (all by default); for
-        classical EPM the band set (BV, BVI, the default; VI or JHK).
+    bands: those of the photometry to use, as "BVI" or "g,r,i": by default all for tailored
+        EPM, and BVI for classical. The published sources have only BV, BVI, VI and JHK.
     population: tie the epochs of tailored EPM to the laws that supernovae follow with age.
 
     The other options are those of `fit`.
@@ -178,7 +178,7 @@ def distance(
     else:
         from inference.methods.classical import classical_distance
 
-        run |= given(bands=names and "".join(names), source=source)
+        run |= given(bands=names, source=source)
         work = partial(classical_distance, supernova, **run)
     inputs = [supernova, supernova.photometry, supernova.velocities, *supernova.spectra]
     return _reported(work, inputs, out, overwrite, progress)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -154,28 +154,35 @@ def xi(
     metallicity: Any = None,
     *,
     t_color: Any = None,
-    bands: str | None = None,
+    bands: str | Sequence[File] | None = None,
+    redshift: Any = None,
     source: str | None = None,
     physics: str | None = None,
     emulator: File | Emulator | None = None,
 ) -> Photosphere | DilutionFactor:
     """Return dilution factors with their errors. Arrays are broadcast.
 
-    With the five parameters, they are the emulator's for that atmosphere, in every band set.
-    With `t_color` (K), ξ comes from the curve of `source` (xiphot, the default; vogl19, d05 or
-    e96) for `bands` (BV, BVI, the default; VI or JHK), at a photospheric `density` if given.
-    `physics` chooses among the emulators and the curves of ours that ship.
+    With the five parameters, they are the emulator's for that atmosphere, by default in BV, BVI,
+    VI and JHK. With `t_color` (K), ξ comes from the curve of `source` (xiphot, the default;
+    vogl19, d05 or e96), by default for BVI, and at a photospheric `density` if given.
+
+    bands: two or more, as "BVI", "g,r,i" or a list. Each is a known band, or a file of wavelength
+        and response per photon. The published sources have only the four sets above.
+    redshift: the bands are then the observer's. The temperature is always the rest frame's.
+    physics: chooses among the emulators and the curves of ours that ship.
     """
+    from xiphot.dilution_query import from_curve, in_bands
+
     five = dict(zip(NAMES, (t_inner, density, density_index, velocity, metallicity), strict=True))
     if t_color is None:
         if missing := [flag(name) for name, value in five.items() if value is None]:
             raise InputError(
                 f"Give --t-color, or all five parameters. Missing: {', '.join(missing)}."
             )
-        _refuse(given(bands=bands, source=source), "without --t-color")
-        return _photosphere(to_emulator(emulator, physics), _stack(*five.values()))
-
-    from surrogate.dilution_curves import curve, dilution_factor
+        _refuse(given(source=source), "without --t-color")
+        emulator = to_emulator(emulator, physics)
+        model = _photosphere(emulator, _stack(*five.values()))
+        return in_bands(model, emulator, bands, redshift)
 
     _refuse(given(**five | {"density": None}, emulator=emulator), "with --t-color")
     bands, source = bands or "BVI", source or "xiphot"
@@ -183,9 +190,7 @@ def xi(
         _refuse(given(physics=physics), f"with the published curves of --source {source}")
     t_color = to_array(t_color, "t_color", "K")[()]
     density = None if density is None else to_array(density, "density", "g/cm3")[()]
-    value, error = dilution_factor(t_color, bands, source=source, density=density, physics=physics)
-    warnings = curve(bands, source, physics=physics).extrapolation(t_color)
-    return DilutionFactor(t_color, bands, source, density, value, error, warnings)
+    return from_curve(t_color, density, bands, redshift, source, physics)
 
 
 def to_settings(

@@ -79,6 +79,7 @@ class DilutionFactor:
     xi: Value
     xi_error: Value | None
     warnings: list[str] = field(default_factory=list)
+    redshift: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return plain(vars(self))

@@ -41,6 +41,11 @@ class BlackbodyFit(NamedTuple):
     at_bound: np.ndarray
 
 
+def named_set(bands: Sequence[str]) -> str | None:
+    """The key of BAND_SETS that holds just these bands, in any order."""
+    return next((name for name, own in BAND_SETS.items() if sorted(own) == sorted(bands)), None)
+
+
 def blackbody_flux(wavelength: np.ndarray, temperature: Any) -> np.ndarray:
     """π B_λ(T) in erg/s/cm²/Å, at wavelengths in Å."""
     cm = wavelength * ANGSTROM

@@ -9,6 +9,7 @@ The fit is in ln(θ/v). Its covariance holds the errors of the magnitudes and ve
 scatter of the models about ξ(T). E(B-V) is sampled with D and t₀.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from scipy.interpolate import interp1d
 
 from core_mc.constants import DAY, KM, MPC
 from core_mc.errors import InputError
-from core_mc.spectrum.dilution import BAND_SETS, blackbody_flux, fit_blackbody
+from core_mc.spectrum.dilution import BAND_SETS, blackbody_flux, fit_blackbody, named_set
 from core_mc.spectrum.passbands import Passband, weight_matrix
 from inference.checks.budget import error_budget
 from inference.checks.cautions import chain_cautions, phase_cautions, prior_cautions
@@ -36,6 +37,7 @@ from inference.sampling.moves import Target
 from inference.sampling.sampler import Progress, Run, sample
 from inference.settings import FitSettings
 from surrogate import dilution_curves
+from surrogate.dilution_bands import curve_in
 from surrogate.emulator import Emulator, load_emulator
 
 # A supernova that lies above ξ(T) one week tends to lie above it the next, and a method of
@@ -86,7 +88,7 @@ class _Photosphere:
 def classical_distance(
     supernova: Supernova,
     *,
-    bands: str = "BVI",
+    bands: Sequence[str] = BAND_SETS["BVI"],
     source: str = "xiphot",
     settings: FitSettings | None = None,
     emulator: Emulator | None = None,
@@ -98,15 +100,25 @@ def classical_distance(
 
     Without a table of velocities each spectrum is fitted for its v_ph. A `source` of ξ that
     states no scatter is given that of our models. Ours have the physics of the `emulator`.
+
+    BV, BVI, VI and JHK take the rest frame's curve, as is the custom. Any other `bands` get a
+    curve of their own, at the supernova's redshift.
     """
     redshift = supernova.redshift
     check_redshift(redshift)
     run = Run(replace(settings or FitSettings(), population=False), seed, chain, progress)
     emulator = emulator or load_emulator()
     physics = emulator.settings["physics"]
-    curve = dilution_curves.curve(bands, source, physics=physics)
-    scatter = dilution_curves.scatter(bands, physics)
-    points, curves, cautions = _points(supernova, bands)
+    stored = named_set(bands)
+    label = stored or ",".join(bands)
+    if stored or source != "xiphot":
+        curve = dilution_curves.curve(label, source, physics=physics)
+        scatter = dilution_curves.scatter(label, physics)
+        points, curves, cautions = _points(supernova, BAND_SETS[label], label)
+    else:
+        points, curves, cautions = _points(supernova, bands, label)
+        curve = curve_in(curves, redshift, physics=physics)
+        scatter = curve.scatter or 0.0
     photosphere = _Photosphere(curves, redshift, supernova.reddening or Reddening(), curve)
     ebv = supernova.reddening.ebv if supernova.reddening else 0.0
     t_color = photosphere(np.array([point.mag for point in points]), ebv)["t_color"]
@@ -117,7 +129,7 @@ def classical_distance(
         for t in t_color
     ]
     used = t_color[[not problem for problem in problems]]
-    cautions += [Caution("edge", message) for message in curve.extrapolation(used)]
+    cautions += [Caution("edge", message) for message in curve.warnings(used)]
     points = _without(points, problems, cautions, supernova)
     if supernova.velocities is not None:
         known = tabulated_velocities(supernova.velocities, np.array([p.mjd for p in points]))[0]
@@ -134,7 +146,7 @@ def classical_distance(
             supernova, dates, priors["explosion_mjd"], emulator, run
         )
         cautions += doubts
-    if redshift > HIGH_REDSHIFT:
+    if stored and redshift > HIGH_REDSHIFT:
         message = (
             f"At z = {redshift:g} the bands see other wavelengths than those for which ξ was "
             "computed, and only a blackbody corrects for that. Prefer --method tailored."
@@ -204,7 +216,7 @@ def classical_distance(
         settings=run.settings.to_dict()
         | {
             "seed": seed,
-            "bands": bands,
+            "bands": label,
             "source": source,
             "physics": physics,
             "xi_scatter": scatter,
@@ -269,8 +281,10 @@ class _Line:
         return u[order]
 
 
-def _points(supernova: Supernova, bands: str) -> tuple[list[_Point], list[Passband], list[Caution]]:
-    photometry, names = supernova.photometry, BAND_SETS[bands]
+def _points(
+    supernova: Supernova, names: Sequence[str], bands: str
+) -> tuple[list[_Point], list[Passband], list[Caution]]:
+    photometry = supernova.photometry
     if photometry is None:
         raise InputError(f"{supernova.name}: classical EPM needs photometry. Add a table of it.")
     if missing := [name for name in names if name not in photometry.bands]:

@@ -10,11 +10,13 @@ from toy_atmosphere import toy_model
 
 from core_mc.errors import InputError
 from core_mc.spectrum.dilution import blackbody_flux
+from core_mc.spectrum.passbands import passband
 from core_mc.spectrum.pixels import WAVELENGTH
 from inference.methods.classical import classical_distance
 from inference.observations import Explosion, Reddening, Velocities
 from inference.settings import FitSettings
 from surrogate import dilution_curves
+from surrogate.dilution_bands import curve_in
 
 AGES = np.array([6.0, 11, 16, 22, 28])
 T_COLOR = np.array([13000.0, 10500, 8500, 7000, 6000])
@@ -27,8 +29,9 @@ def scatter(monkeypatch):
     monkeypatch.setattr(dilution_curves, "scatter", lambda bands, physics: 0.08)
 
 
-def observe(bands="BVI", source="e96", redshift=0.1):
-    radius = dilution_curves.curve(bands, source)(T_COLOR) * VELOCITY * 1e5 * AGES * 86400
+def observe(bands="BVI", source="e96", redshift=0.1, curve=None):
+    curve = curve or dilution_curves.curve(bands, source)
+    radius = curve(T_COLOR) * VELOCITY * 1e5 * AGES * 86400
     luminosities = 4 * np.pi * radius[:, None] ** 2 * blackbody_flux(WAVELENGTH, T_COLOR[:, None])
     where = {"redshift": redshift, "distance_mpc": 460.0, "host": 0.1, "milky_way": 0.2}
     supernova = mock_supernova(AGES, luminosities, np.random.default_rng(1), bands=bands, **where)
@@ -45,6 +48,25 @@ def test_dilute_blackbodies_give_back_their_distance(bands, source):
     assert result.converged and result.distance_mpc.median == approx(460, abs=tolerance)
     assert tolerance < (0.25 if bands == "JHK" else 0.1) * 460
     assert result.epochs[3].parameters["t_color"].median == approx(7000, rel=0.1)
+
+
+def test_other_bands_take_a_curve_of_their_own_at_the_redshift():
+    bands = ["ztf_g", "ztf_r", "i"]
+    fit = curve_in([passband(band) for band in bands], 0.1)
+    result = classical_distance(observe(bands, curve=fit), bands=bands)
+    assert result.distance_mpc.median == approx(460, abs=2.5 * result.error_budget["photometry"])
+    assert result.epochs[4].parameters["xi"].median == approx(fit(6000), rel=0.05)
+    assert result.settings["bands"] == "ztf_g,ztf_r,i"
+    assert result.settings["xi_scatter"] == fit.scatter
+    assert not {"k_correction", "edge"} & {caution.code for caution in result.cautions}
+    with pytest.raises(InputError, match="e96 has no --bands ztf_g,ztf_r,i"):
+        classical_distance(observe(bands, curve=fit), bands=bands, source="e96")
+
+
+def test_an_epoch_too_hot_for_our_curve_is_warned_of(monkeypatch):
+    monkeypatch.setitem(globals(), "T_COLOR", np.append(19500, T_COLOR[1:]))
+    cautions = dict(classical_distance(observe(source="xiphot")).cautions)
+    assert "below the curve" in cautions["edge"]
 
 
 def test_the_wrong_dilution_factors_give_the_wrong_distance():

@@ -5,15 +5,15 @@ import pytest
 
 from core_mc.errors import InputError
 from core_mc.grid.storage import write_manifest, write_models
-from surrogate.dilution_curves import Curve, dilution_factor, read_curves
+from surrogate.dilution_curves import Curve, curve, evaluate, read_curves
 from surrogate.dilution_fits import (
-    Sample,
     at_metallicity,
-    fit_curve,
     index_dependence,
+    normal_atmospheres,
     rescaling,
     write_curves,
 )
+from surrogate.dilution_regression import Sample, fit_curve, offered_curve
 from surrogate.emulator import save_emulator
 from xiphot.dilution_report import write_dilution_report
 
@@ -32,6 +32,34 @@ def test_a_known_law_is_recovered():
     assert (*fit.coefficients, fit.gamma) == pytest.approx((0.5, -0.3, 0.3, 0.13), abs=1e-5)
     # Left out, the density is scatter: γ times the rms of a flat distribution of ln ρ.
     assert fit_curve(sample()).scatter == pytest.approx(0.13 * np.log(80 / 7) / 12**0.5, rel=0.03)
+
+
+def test_a_curve_warns_just_where_the_models_leave_it():
+    models = sample()
+    assert offered_curve(models, False).warnings(np.linspace(5000, 15000, 50)) == []
+    hot = sample(size=30)
+    hot = hot._replace(t_color=np.linspace(19000, 21000, 30), xi=np.full(30, 0.28))
+    fit = offered_curve(Sample(*map(np.append, models, hot)), False)
+    assert fit.warnings(np.array([6000, 14000])) == []
+    (warning,) = fit.warnings(np.array([9000, 20000]))
+    assert f"20000 K our models lie on average {1 - 0.28 / fit(20000):.0%} below" in warning
+
+
+def test_a_density_that_only_models_of_other_colours_have_is_an_extrapolation():
+    models = sample()
+    fit = offered_curve(models.select((models.t_color < 10000) | (models.rho_ph < 2e-14)), True)
+    assert fit.warnings(8000, 7e-14) == fit.warnings(14000, 1.5e-14) == []
+    assert "extrapolated to 7e-14" in fit.warnings(14000, np.array([1e-14, 7e-14]))[0]
+
+
+def test_models_that_are_added_for_shells_do_not_define_the_curves(toy_grid):
+    models = toy_grid.train[:4]
+    parameters = models.parameters.copy()
+    parameters[1, 1], parameters[2, 2] = 1e-12, 40
+    own = replace(models, parameters=parameters, number=np.array([0, 1, 2, 3000]))
+    assert len(normal_atmospheres(own)) == 4
+    shipped = replace(own, recipe=replace(own.recipe, design="sky"))
+    assert normal_atmospheres(shipped).number.tolist() == [0]
 
 
 def test_weighting_by_density_equals_drawing_it_evenly():
@@ -59,8 +87,8 @@ def test_curves_of_a_grid_are_stored_and_a_newer_file_is_refused(toy_grid, toy_e
     write_curves(toy_grid, toy_emulator, path)
     fit = read_curves(path)["temperature"]["VI"]
     assert np.mean(toy_grid.xi[:, 2] / fit(toy_grid.t_color[:, 2])) == pytest.approx(1, abs=0.01)
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(InputError, match="format version 2"):
+    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 3'))
+    with pytest.raises(InputError, match="format version 3"):
         read_curves(path)
 
 
@@ -94,7 +122,7 @@ def test_the_report_replaces_its_tables_and_keeps_the_prose(toy_grid, toy_emulat
     ],
 )
 def test_published_curves_give_their_values_and_no_error(source, bands, at_5000, at_10000):
-    xi, error = dilution_factor([5000, 10000], bands, source)
+    xi, error = evaluate(curve(bands, source), [5000, 10000])
     assert xi == pytest.approx([at_5000, at_10000]) and error is None
 
 
@@ -110,5 +138,6 @@ def test_published_curves_give_their_values_and_no_error(source, bands, at_5000,
     ],
 )
 def test_a_query_that_no_curve_answers_is_refused(arguments, message):
+    t_color, bands, source, *density = arguments
     with pytest.raises(InputError, match=message):
-        dilution_factor(*arguments)
+        evaluate(curve(bands, source, bool(density)), t_color, *density)

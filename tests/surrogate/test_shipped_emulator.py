@@ -17,7 +17,9 @@ from core_mc.settings import Settings
 from core_mc.shipped import shipped
 from core_mc.version import physics_version
 from inference.lessons import lessons_for
-from surrogate.dilution_curves import curve, dilution_factor
+from surrogate.dilution_curves import curve
+from surrogate.dilution_curves import evaluate as read_off
+from surrogate.dilution_fits import normal_atmospheres
 from surrogate.emulator import load_emulator
 from surrogate.evaluation import evaluate
 from surrogate.network import Hyperparameters
@@ -83,17 +85,18 @@ def test_the_weights_of_xiphot_are_as_good_as_the_manual_says_on_the_test_models
 
 @pytest.mark.parametrize("bands", ["BV", "BVI", "VI"])
 def test_our_models_reach_a_plateaus_colours(bands):
-    assert curve(bands).extrapolation(6000.0) == []
+    assert curve(bands).t_models[0] <= 6000
 
 
 @pytest.mark.parametrize("bands", BAND_SETS)
 def test_the_curves_pass_through_the_models_and_the_density_narrows_them(grid, physics, bands):
     column = BAND_SETS.index(bands)
-    models = grid.good[np.abs(grid.good.t_color[:, column] - 8000) < 2000]
+    models = normal_atmospheres(grid)
+    models = models[np.abs(models.t_color[:, column] - 8000) < 2000]
     models = models[np.abs(np.log(models.rho_ph / 3e-14)) < 1.2]
     t_color, truth = models.t_color[:, column], models.xi[:, column]
-    plain, error = dilution_factor(t_color, bands, physics=physics)
-    dense, _ = dilution_factor(t_color, bands, density=models.rho_ph, physics=physics)
+    plain, error = read_off(curve(bands, physics=physics), t_color)
+    dense, _ = read_off(curve(bands, "xiphot", True, physics), t_color, models.rho_ph)
     assert 0.5 < np.mean(np.abs(plain - truth) < error) < 0.9
     assert np.std(dense / truth) < {"vogl19": 0.9, "xiphot": 0.97}[physics] * np.std(plain / truth)
 
@@ -108,24 +111,24 @@ def test_the_curves_pass_through_the_models_and_the_density_narrows_them(grid, p
 )
 def test_our_curves_refuse_what_the_grid_does_not_cover(t_color, density, message):
     with pytest.raises(InputError, match=message):
-        dilution_factor(t_color, "BVI", density=density)
+        read_off(curve("BVI", with_density=bool(density)), t_color, density)
 
 
 @pytest.mark.parametrize("bands", BAND_SETS)
 def test_the_default_accepts_all_that_vogl19_does_and_says_where_it_extrapolates(bands):
     old = curve(bands, with_density=True, physics="vogl19")
     ends = np.array([min(old.t_min, 6000), old.t_max])
-    assert np.all(dilution_factor(ends, bands, density=old.density_range)[0] > 0.1)
-    assert np.all(dilution_factor(ends, bands)[0] > 0.1)
+    assert np.all(read_off(curve(bands, with_density=True), ends, old.density_range)[0] > 0.1)
+    assert np.all(read_off(curve(bands), ends)[0] > 0.1)
     assert load_emulator().contains(load_emulator(physics="vogl19").bounds).all()
     low, high = curve(bands).t_models
-    assert curve(bands).extrapolation(np.array([low, high])) == []
-    assert "extrapolated" in curve(bands).extrapolation(low - 1)[0]
+    assert "extrapolated" not in str(curve(bands).warnings(np.array([low, high])))
+    assert "extrapolated" in curve(bands).warnings(low - 1)[0]
 
 
 def test_a_colour_temperature_query_loads_nothing_heavy():
     script = (
-        "import sys; from surrogate.dilution_curves import dilution_factor as xi; xi(9000, 'BVI');"
+        "import sys; from xiphot import xi; xi(t_color=9000); xi(t_color=9000, bands='g,r');"
         "print(sorted({'jax', 'numba', 'xarray', 'scipy', 'numpy'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "['numpy']"

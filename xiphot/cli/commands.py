@@ -143,7 +143,7 @@ def distance(
     source: o.Source = None,
     bands: Annotated[
         str | None,
-        option("Tailored: such as B,V,I; all by default. Classical: BV, BVI (default), VI or JHK."),
+        option("Such as B,V,I or g,r. By default all for tailored EPM, and BVI for classical."),
     ] = None,
     population: o.Population = True,
     default_masks: o.DefaultMasks = True,
@@ -203,7 +203,10 @@ def hubble(
 def xi(
     context: typer.Context,
     t_color: Annotated[float | None, option("Colour temperature.", "K")] = None,
-    bands: Annotated[str | None, option("BV, BVI (default), VI or JHK.", "SET")] = None,
+    bands: Annotated[
+        str | None, option("Such as BVI (default) or g,r,i; or files of your own curves.", "SET")
+    ] = None,
+    redshift: Annotated[float | None, option("The bands are then the observer's.", "Z")] = None,
     source: o.Source = None,
     t_inner: o.TInner = None,
     density: o.Density = None,

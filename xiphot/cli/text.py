@@ -47,9 +47,10 @@ def _measured(value: float | None, error: float | None, form: str) -> str:
 
 def _dilution_factor(summary: Summary) -> Iterator[str]:
     density = "" if summary["density"] is None else f" and {summary['density']:g} g/cm³"
+    redshift = f", z = {summary['redshift']:g}" if summary["redshift"] else ""
     yield (
         f"xi_{summary['bands']} = {_measured(summary['xi'], summary['xi_error'], '.3f')} "
-        f"at {summary['t_color']:g} K{density} ({summary['source']})"
+        f"at {summary['t_color']:g} K{density} ({summary['source']}{redshift})"
     )
 
 

@@ -66,7 +66,7 @@ def test_a_command_and_its_function_have_the_same_arguments_and_are_documented(n
         (f"emulate {FIVE} --physics vogl19 --density-index 20", "--density-index"),
         ("xi --t-inner 17000", "--metallicity"),
         ("xi --t-color 9000 --velocity 7000", "--velocity"),
-        ("xi --t-color 9000 --bands UB", "UB"),
+        ("xi --t-color 9000 --bands BX", "BX"),
         ("xi --t-color 9000 --bands JHK --source d05", "JHK"),
         ("grid --models 2 --out g --range speed=1:2", "speed"),
         ("grid --models 2 --out g --range velocity=9000:8000", "--range"),

@@ -33,7 +33,9 @@ SDSS_OFFSETS = {"u": 0.04, "g": 0.0, "r": 0.0, "i": 0.0, "z": -0.02}
 UVOT_ZERO = {"u": 1.02, "b": -0.13, "v": -0.01}  # Breeveld et al. 2011
 GAIA_ZERO = {"G": 0.1137, "BP": 0.0154, "RP": 0.3561}  # EDR3, Riello et al. 2021
 TWOMASS_JANSKY = {"J": 1594.0, "H": 1024.0, "Ks": 666.7}  # Cohen, Wheaton & Megeath 2003
-# The Swope telescope's natural system, as SNooPy defines it: the magnitudes of two stars.
+# The Swope telescope's natural system, as SNooPy defines it: the magnitudes of two stars, in the
+# editions of their spectra that it holds. CALSPEC's later ones differ by up to 0.025 mag.
+CSP_STARS = {"vega": "alpha_lyr_stis_005", "ab": "bd_17d4708_stisnic_006"}
 CSP_VEGA = {"B": 0.03, "V": 0.0096, "Y": 0.0, "J": 0.0, "H": 0.0}
 CSP_BD17 = {"u": 10.518, "g": 9.644, "r": 9.352, "i": 9.250}
 
@@ -143,13 +145,16 @@ def piscola_bands(piscola: zipfile.ZipFile) -> Credited:
     for x in (*CSP_BD17, *CSP_VEGA):
         curve = _compact(*_piscola_curve(piscola, f"filters/Swope/Swope_{x}"))
         band = Passband.from_curve(f"csp_{x}", *curve, "vega" if x in CSP_VEGA else "ab")
-        offset = CSP_VEGA[x] if x in CSP_VEGA else CSP_BD17[x] - band.magnitude(*bd17(piscola))
+        star = standard_star(piscola, CSP_STARS[band.system])
+        offset = (CSP_BD17 | CSP_VEGA)[x] - band.magnitude(*star)
         yield replace(band, offset=float(offset)), "CSP's Swope telescope, by SNooPy, from piscola"
 
 
-def bd17(piscola: zipfile.ZipFile) -> Curve:
-    """CALSPEC's spectrum of the standard star BD+17 4708."""
-    return _piscola_curve(piscola, "standards/bd_17d4708_stisnic_007")
+def standard_star(piscola: zipfile.ZipFile, name: str) -> Curve:
+    """A spectrum of CALSPEC's. Rounding makes some list a wavelength twice."""
+    wavelength, flux = _piscola_curve(piscola, f"standards/{name}")
+    wavelength, first = np.unique(wavelength, return_index=True)
+    return wavelength, flux[first]
 
 
 def ztf_bands(lemaitre: zipfile.ZipFile, speclite: zipfile.ZipFile) -> Credited:

@@ -30,13 +30,25 @@ def test_a_standard_star_has_its_published_magnitudes_only_if_vega_is_not_at_zer
     """BD+17 4708: Landolt & Uomoto 2007, and the CSP's B and V as the SNLS gives them."""
     published = {"U": 9.724, "B": 9.907, "V": 9.464, "R": 9.166, "I": 8.846}
     published |= {"csp_B": 9.8882, "csp_V": 9.4806}
-    spectrum = passbands.bd17(open_wheel("piscola"))
+    spectrum = passbands.standard_star(open_wheel("piscola"), "bd_17d4708_stisnic_007")
     bands = builtin_passbands()
     misses = [bands[name].magnitude(*spectrum) - mag for name, mag in published.items()]
     assert_allclose(misses, 0, atol=0.022)
     assert sum(misses[:5]) / 5 == pytest.approx(0, abs=0.005)
     at_zero = [replace(bands[x], offset=0).magnitude(*spectrum) - published[x] for x in "UBVRI"]
     assert max(at_zero) < -0.015
+
+
+@needs("piscola")
+def test_the_csps_two_stars_have_the_magnitudes_that_snoopy_gives_them():
+    stars = {
+        "alpha_lyr_stis_005": {"B": 0.03, "V": 0.0096, "Y": 0, "J": 0, "H": 0},
+        "bd_17d4708_stisnic_006": {"u": 10.518, "g": 9.644, "r": 9.352, "i": 9.250},
+    }
+    for star, magnitudes in stars.items():
+        spectrum = passbands.standard_star(open_wheel("piscola"), star)
+        found = {x: builtin_passbands()[f"csp_{x}"].magnitude(*spectrum) for x in magnitudes}
+        assert found == pytest.approx(magnitudes, abs=5e-4)
 
 
 @needs("snid-sage")

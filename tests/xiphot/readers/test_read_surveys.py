@@ -89,6 +89,13 @@ def test_a_comment_converts_only_the_bands_that_it_speaks_of(file, comment, conv
     assert light.mag == approx(expected, abs=1e-3)
 
 
+@pytest.mark.parametrize("head", ["# All magnitudes are in AB\n", "# magsys: AB\n", ""])
+def test_a_stated_ab_is_moved_into_a_system_that_is_only_near_ab(file, head):
+    light = read_photometry(file(f"{head}mjd,u,r,z\n58000,16,16,16"))
+    expected = {"u": 16.04, "r": 16, "z": 15.98} if head else dict.fromkeys("urz", 16)
+    assert dict(zip(light.band, light.mag, strict=True)) == approx(expected)
+
+
 def test_a_file_of_one_band_can_be_told_its_band_system_and_instrument(file):
     path = file("58000.5 15.0 0.02\n58001.5 15.1 0.02")
     with pytest.raises(InputError, match="--band"):

@@ -23,6 +23,14 @@ def shifts(
     system, shift = np.array([known[text] for text in stated], dtype="U4"), np.zeros(band.size)
     commented = _in_comments(table, used) if not system.any() else {}
     for name, passband in used.items():
+        if passband.system == "ab" and passband.offset:
+            rows = (band == name) & ((system == "ab") | (commented.get(name) == "ab"))
+            shift[rows] = passband.offset
+            if rows.any():
+                table.notes.append(
+                    f"{rows.sum()} {name} magnitude(s) in AB were moved by {passband.offset:+.3f} "
+                    "into the band's own system."
+                )
         other = "ab" if passband.system == "vega" else "vega"
         rows = (band == name) & ((system == other) | (commented.get(name) == other))
         shift[rows] = -passband.zero_ab if other == "ab" else passband.vega_ab + passband.offset

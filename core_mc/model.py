@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from core_mc.constants import DAY, KM, SIGMA_SB
 from core_mc.parameters import Parameters
 from core_mc.settings import Settings
 from core_mc.spectrum.contributions import Contributions
@@ -40,3 +41,15 @@ class Model:
     energy: dict[str, float] = field(default_factory=dict)
     spectra: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     contributions: Contributions | None = None  # by ion, if they were asked for
+    notes: list[str] = field(default_factory=list)  # what was assumed of a hydrodynamic model
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def r_ph(self) -> float:
+        """The radius of the photosphere, cm."""
+        return self.v_ph * KM * self.age_days * DAY
+
+    @property
+    def bolometric_luminosity(self) -> float:
+        """The luminosity at all wavelengths in the observer's frame, erg/s."""
+        return 4 * np.pi * self.r_ph**2 * SIGMA_SB * self.t_eff**4

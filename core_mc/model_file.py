@@ -77,6 +77,8 @@ def save_model(model: Model, path: str | Path, overwrite: bool = False) -> None:
         "converged": int(model.converged),
         "iterations": model.iterations,
         "failure": model.failure,
+        "notes": json.dumps(model.notes),
+        "warnings": json.dumps(model.warnings),
     }
     wavelength = xr.Variable("wavelength", WAVELENGTH, {"units": "Angstrom", "medium": "vacuum"})
     dataset = xr.Dataset(variables, {"wavelength": wavelength, "bands": list(model.xi)}, attributes)
@@ -122,6 +124,8 @@ def load_model(path: str | Path) -> Model:
         converged=bool(data.attrs["converged"]),
         iterations=int(data.attrs["iterations"]),
         failure=data.attrs["failure"],
+        notes=json.loads(data.attrs.get("notes", "[]")),
+        warnings=json.loads(data.attrs.get("warnings", "[]")),
         luminosity=data["luminosity"].values,
         error=data["error"].values,
         shells=table("shell_"),

@@ -21,6 +21,7 @@ CHOICES = {
     "line_interaction": ("macro-atom", "resonance"),
     "iron_gf": ("laboratory", "kurucz"),
     "spacing": ("depth", "equidistant"),
+    "boundary": ("first-row", "depth"),
     "synthesis": ("integral", "virtual", "escaped"),
     "walk": ("batched", "plain"),
 }
@@ -68,6 +69,7 @@ class Settings:
     outer_density: float = 1e-5
     structure: dict[str, list[float]] | None = None
     age_days: float = 0.0
+    boundary: str = "first-row"  # of a structure; a power law's is always set by its depth
 
     lines: int = 8000
     rarest_line: float = 0.01

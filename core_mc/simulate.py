@@ -13,6 +13,7 @@ from core_mc.kernel import Threads
 from core_mc.model import Model
 from core_mc.parameters import Parameters
 from core_mc.settings import Settings
+from core_mc.steering import Aim, Steered, off_target
 from core_mc.summary import spectral_noise, summarise
 
 Progress = Callable[[str, float, float | None], None]
@@ -99,7 +100,8 @@ def _average(
             _calm(atmosphere, history)
             kept, needed, damping = [], usual, CALM_DAMPING
             continue
-        moving = drift(kept, noise) if len(kept) >= FEWEST_AVERAGED else ""
+        enough = len(kept) >= FEWEST_AVERAGED
+        moving = (drift(kept, noise) or off_target(atmosphere, kept)) if enough else ""
         spent = len(history) >= settings.max_iterations
         if moving and not spent:
             del kept[:2]
@@ -124,11 +126,13 @@ def simulate(
     threads: int = 1,
     contributions: bool = False,
     progress: Progress | None = None,
+    aim: Aim | None = None,
 ) -> Model:
     """Compute a model whose rms relative error a pixel, over 3500-9500 Å, is at most `noise`.
 
     The result depends on the seed, and not on the number of threads. A model that does not
-    converge is returned all the same, marked, with the reason in `failure`.
+    converge is returned all the same, marked, with the reason in `failure`. With an `aim`, the
+    temperature of the boundary or the age of a structure is found on the way.
     """
     settings, tick = settings or Settings(), progress or (lambda *_: None)
     if not NOISE_RANGE[0] <= noise <= NOISE_RANGE[1]:
@@ -141,7 +145,8 @@ def simulate(
     # Threads of the linear algebra would fight ours, and could change the order of its sums.
     with one_blas_thread(), closing(Threads(threads)) as pool:
         coarse = settings.max_iterations > FEWEST_ROUGH
-        atmosphere = Atmosphere(parameters, settings, seed, pool, contributions, coarse)
+        start = (parameters, settings, seed, pool, contributions, coarse)
+        atmosphere = Atmosphere(*start) if aim is None else Steered(aim, *start)
         _settle(atmosphere, history, settings.max_iterations - 1, tick)
         kept, failure = _average(atmosphere, history, noise, tick)
     return summarise(parameters, atmosphere, history, kept, failure, noise, seed)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from core_mc.atomic.table import load_atomic_table
-from core_mc.constants import AMU, C_KM_S, C_LIGHT, DAY, SIGMA_THOMSON
+from core_mc.constants import AMU, C_KM_S, C_LIGHT, DAY, M_HYDROGEN, SIGMA_THOMSON
 from core_mc.elements import ATOMIC_NUMBER
-from core_mc.parameters import Parameters
+from core_mc.parameters import NOMINAL_MU_ELECTRON, Parameters
 from core_mc.settings import Settings
 from core_mc.structure_table import MAX_BETA
 
 PHOTOSPHERE = 2 / 3
+NOMINAL_OPACITY = SIGMA_THOMSON / (NOMINAL_MU_ELECTRON * M_HYDROGEN)  # cm²/g, of ionised gas
 # Mass fractions at Z = 1, by atomic number.
 COMPOSITIONS = {
     # Prantzos et al. 1986, as used by Dessart & Hillier 2005.
@@ -77,6 +78,18 @@ class Profile(NamedTuple):
     def density_at(self, beta: np.ndarray | float) -> np.ndarray:
         return np.exp(np.interp(np.log(beta), np.log(self.beta), np.log(self.density)))
 
+    def nominal_depth(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return a fine grid of radii, and the Thomson depth that ionised gas has at each."""
+        beta = np.union1d(np.geomspace(self.beta[0], self.beta[-1], 1000)[1:-1], self.beta)
+        columns = self.density_at((beta[1:] + beta[:-1]) / 2) * np.diff(beta) * C_LIGHT * self.age
+        return beta, NOMINAL_OPACITY * np.append(np.cumsum(columns[::-1])[::-1], 0)
+
+    def above(self, inner: float) -> "Profile":
+        """Return the part that lies beyond the radius `inner`."""
+        beta = np.append(inner, self.beta[self.beta > inner])
+        fractions = np.array([np.interp(beta, self.beta, x) for x in self.fractions.T]).T
+        return self._replace(beta=beta, density=self.density_at(beta), fractions=fractions)
+
     def shells(self, edges: np.ndarray) -> Shells:
         """Average over radius, so that each shell keeps its column of every element."""
         points = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(16) + 0.5) / 16
@@ -110,6 +123,15 @@ def boundary_temperature(t_inner: float, coolest: float) -> float:
     return t_inner * (1 + (coolest / t_inner) ** 8) ** 0.125
 
 
+def _cut_at_depth(whole: Profile, settings: Settings) -> Profile:
+    """Give a table the boundary that a power law has, or its first row if it ends short of that."""
+    t_inner, (beta, depths) = whole.temperature, whole.nominal_depth()
+    hotter = boundary_temperature(t_inner, settings.coolest_boundary) / t_inner
+    depth = min(settings.inner_depth * hotter**4, depths[0])
+    cut = whole.above(float(np.interp(-depth, -depths, beta)))
+    return cut._replace(temperature=t_inner * float(depth / settings.inner_depth) ** 0.25)
+
+
 def profile(parameters: Parameters, settings: Settings) -> Profile:
     """Return the power law of the five parameters, or the table in the settings."""
     table, temperature = settings.structure, parameters.t_inner
@@ -131,9 +153,11 @@ def profile(parameters: Parameters, settings: Settings) -> Profile:
         fractions = np.tile(
             composition(parameters.metallicity, settings.composition), (beta.size, 1)
         )
-    return Profile(
+    whole = Profile(
         beta, density, fractions, days * DAY, temperature, float(settings.filling_factor)
     )
+    by_depth = table is not None and settings.boundary == "depth"
+    return _cut_at_depth(whole, settings) if by_depth else whole
 
 
 def place_edges(shells: Shells, n_electron: np.ndarray, count: int) -> np.ndarray:

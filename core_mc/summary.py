@@ -13,6 +13,7 @@ from core_mc.plasma.balance import LARGEST_STEP, LEVELS, PROTON, Gas
 from core_mc.spectrum.contributions import contributions
 from core_mc.spectrum.dilution import dilution_factors
 from core_mc.spectrum.pixels import OPTICAL, WAVELENGTH
+from core_mc.steering import Steered
 from core_mc.structure import remap_positive
 
 THIN = 0.02  # above this Thomson depth the gas may be colder than the atomic data reach
@@ -104,7 +105,7 @@ def summarise(
     walks = [one.origins for one in kept if one.origins is not None]
     bolometric = mean([iteration.luminosity for iteration in kept])
     return Model(
-        parameters=parameters,
+        parameters=atmosphere.found(kept) if isinstance(atmosphere, Steered) else parameters,
         settings=settings,
         seed=seed,
         noise=noise,

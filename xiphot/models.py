@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +12,11 @@ import xiphot
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
 from core_mc.files import check_writable
-from core_mc.named_physics import DEFAULT_PHYSICS, RANGES, check_physics, check_same_physics
-from core_mc.parameters import HYPERCUBE, NAMES, REFERENCE, Parameters, age_days
+from core_mc.named_physics import DEFAULT_PHYSICS, check_physics, check_same_physics
+from core_mc.parameters import HYPERCUBE, NAMES, age_days
 from core_mc.settings import Settings, read_configuration
 from xiphot.arguments import File, Progress, flag, given, to_array, to_count, to_number, to_threads
-from xiphot.records import DilutionFactor, Emulation, Photosphere, Simulation, parameters_in_use
+from xiphot.records import DilutionFactor, Emulation, Photosphere, Simulation
 from xiphot.serialise import write_ecsv
 
 if TYPE_CHECKING:
@@ -31,6 +30,9 @@ def simulate(
     velocity: Any = None,
     metallicity: Any = None,
     *,
+    luminosity: Any = None,
+    structure: File | Mapping[str, Any] | None = None,
+    shell_width: Any = None,
     noise: Any = 0.01,
     threads: int | None = None,
     physics: str | None = None,
@@ -49,6 +51,11 @@ def simulate(
 ) -> Simulation:
     """Compute one Monte Carlo model. The parameters are in K, g/cm³, km/s and solar units.
 
+    luminosity: bolometric, in erg/s. It stands for `t_inner`, which is then found.
+    structure: a snapshot of a hydrodynamic model, in place of the power law: a file, or columns
+        of radius (cm), velocity (km/s) and density (g/cm³). The model's `notes` and `warnings`
+        say what was assumed of it.
+    shell_width: the FWHM, as a share of the radius, over which it is smoothed; 0.05 by default.
     noise: the fractional noise of a 300 km/s pixel over 3500-9500 Å.
     threads: all cores by default; the result does not depend on it.
     physics: the named set, xiphot (the default) or vogl19.
@@ -62,8 +69,12 @@ def simulate(
 
     A model that does not converge is still returned and written, with `converged` false.
     """
+    from core_mc.simulate import simulate as run
+    from xiphot.ejecta import to_problem
+
     settings = to_settings(config, physics) or Settings.of(DEFAULT_PHYSICS)
-    parameters = _parameters(settings, t_inner, density, density_index, velocity, metallicity)
+    five = dict(zip(NAMES, (t_inner, density, density_index, velocity, metallicity), strict=True))
+    problem = to_problem(settings, five, luminosity, structure, shell_width)
     noise, seed, threads = to_number(noise, "noise"), to_count(seed, "seed", 0), to_threads(threads)
     table = None if isinstance(contributions, bool) else contributions
     files = given(
@@ -78,19 +89,18 @@ def simulate(
         _refuse(given(observed=observed), "without --contributions-plot")
     overlay = _overlay(observed, redshift, ebv)
 
-    from core_mc.simulate import simulate as run
-
     by_ion = bool(contributions or contributions_plot)
     raw = run(
-        parameters,
-        settings,
+        problem.parameters,
+        problem.settings,
         noise=noise,
         seed=seed,
         threads=threads,
         contributions=by_ion,
         progress=progress,
+        aim=problem.aim,
     )
-    model = Simulation(**vars(raw))
+    model = Simulation(**vars(problem.annotate(raw)))
     if out is not None:
         from core_mc.model_file import save_model
 
@@ -220,17 +230,6 @@ def to_emulator(emulator: File | Emulator | None, physics: str | None = None) ->
 def _refuse(options: dict[str, Any], when: str) -> None:
     if options:
         raise InputError(f"{', '.join(map(flag, options))} has no meaning {when}. Leave it out.")
-
-
-def _parameters(settings: Settings, *five: Any) -> Parameters:
-    """Return checked parameters; those that a structure replaces are the reference model's."""
-    values, used = dict(zip(NAMES, five, strict=True)), parameters_in_use(settings)
-    if missing := [flag(name) for name in used if values[name] is None]:
-        raise InputError(f"The model needs {', '.join(missing)}. Give a value for each.")
-    numbers = {name: to_number(values[name], name, HYPERCUBE[name].unit) for name in used}
-    parameters = replace(REFERENCE, **numbers)
-    parameters.check(RANGES[settings.physics], f"the hypercube of the physics {settings.physics}")
-    return parameters
 
 
 def _stack(*five: Any) -> np.ndarray:

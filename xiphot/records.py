@@ -29,7 +29,8 @@ class Simulation(Model):
 
     def to_dict(self) -> dict[str, Any]:
         run = ("converged", "iterations", "failure", "noise", "seed", "energy")
-        values = {key: getattr(self, key) for key in MODEL_KEYS + run}
+        more = ("r_ph", "bolometric_luminosity", "notes", "warnings")
+        values = {key: getattr(self, key) for key in MODEL_KEYS + run + more}
         used = {name: getattr(self.parameters, name) for name in parameters_in_use(self.settings)}
         return plain({"parameters": used, **values, "settings": self.settings.to_dict()})
 

@@ -250,6 +250,16 @@ def simulate(
     density_index: o.DensityIndex = None,
     velocity: o.Velocity = None,
     metallicity: o.Metallicity = None,
+    luminosity: Annotated[
+        float | None, option("Bolometric luminosity in erg/s, in place of --t-inner.", "L")
+    ] = None,
+    structure: Annotated[
+        Path | None, option("A hydrodynamic model's snapshot, in place of the power law.", "FILE")
+    ] = None,
+    shell_width: Annotated[
+        float | None,
+        option("FWHM over radius by which it is smoothed; 0.05 by default.", "FRACTION"),
+    ] = None,
     noise: Annotated[float, option("Noise of a 300 km/s pixel.", "FRACTION")] = 0.01,
     threads: o.Threads = None,
     physics: o.Physics = None,
@@ -272,7 +282,7 @@ def simulate(
 ) -> None:
     """Compute one Monte Carlo model.
 
-    It needs all five parameters, but for those that a structure in --config replaces.
+    It needs the five parameters, or a --structure and its --luminosity.
     """
     run(context)
 

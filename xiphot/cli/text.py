@@ -75,6 +75,11 @@ def _model(summary: Summary) -> Iterator[str]:
         rows.append([bands, *cells])
     yield from _columns(rows)
     if "converged" in summary:
+        yield (
+            f"\nT_inner is {summary['parameters']['t_inner']:.0f} K, and the luminosity "
+            f"{summary['bolometric_luminosity']:.3g} erg/s."
+        )
+        yield from summary["notes"]
         state = "Converged" if summary["converged"] else "NOT CONVERGED"
         yield f"\n{state} after {summary['iterations']} iterations."
 

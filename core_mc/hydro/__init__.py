@@ -1,0 +1,1 @@
+"""Snapshots of hydrodynamic models: reading them, and making an atmosphere of one."""

@@ -1,0 +1,112 @@
+"""One snapshot of a hydrodynamic model, as zones of uniform density."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from core_mc.constants import KM
+from core_mc.errors import InputError
+from core_mc.structure import NOMINAL_OPACITY, PHOTOSPHERE
+
+SLOWEST = 1000.0  # km/s: a slower photosphere is no supernova's
+OVERTAKEN = 0.75  # gas slower than this share of denser gas beneath it lies ahead of a shock
+FAINT_WIND = 0.1  # the Thomson depth up to which a wind is left out without a warning
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Zones from the inside out.
+
+    edges: cm, one more than there are zones.
+    velocity: km/s, at the zones' centres.
+    density: g/cm³.
+    fractions: of the mass, by element or isotope, as "Fe" or "Ni56"; empty if the model has none.
+    thomson: each zone's electron-scattering depth, if the model gives its electrons.
+    luminosity: erg/s at the surface, if the model gives it.
+    notes, warnings: what has been assumed so far, and what may spoil the spectrum.
+    """
+
+    edges: np.ndarray
+    velocity: np.ndarray
+    density: np.ndarray
+    fractions: dict[str, np.ndarray] = field(default_factory=dict)
+    thomson: np.ndarray | None = None
+    luminosity: float | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def radius(self) -> np.ndarray:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def mass(self) -> np.ndarray:
+        return 4 * np.pi / 3 * np.diff(self.edges**3) * self.density
+
+    @property
+    def ionised(self) -> np.ndarray:
+        """Each zone's Thomson depth if it is ionised."""
+        return NOMINAL_OPACITY * self.density * np.diff(self.edges)
+
+    @property
+    def ages(self) -> np.ndarray:
+        """Each zone's r/v, in s."""
+        return self.radius / (self.velocity * KM)
+
+    def photosphere(self) -> float | None:
+        """Return the radius at which the model's own electrons have depth 2/3, if they reach it."""
+        if self.thomson is None or not self.thomson.sum() > PHOTOSPHERE:
+            return None
+        return float(np.interp(-PHOTOSPHERE, -above(self.thomson), self.edges))
+
+    def zones(self, start: int, stop: int) -> "Snapshot":
+        return replace(
+            self,
+            edges=self.edges[start : stop + 1],
+            velocity=self.velocity[start:stop],
+            density=self.density[start:stop],
+            fractions={name: x[start:stop] for name, x in self.fractions.items()},
+            thomson=None if self.thomson is None else self.thomson[start:stop],
+        )
+
+    def noting(self, note: str, warn: bool = False) -> "Snapshot":
+        if warn:
+            return replace(self, warnings=(*self.warnings, note))
+        return replace(self, notes=(*self.notes, note))
+
+
+def above(values: np.ndarray) -> np.ndarray:
+    """Return the sum of the zones' values beyond each edge."""
+    return np.append(np.cumsum(values[::-1])[::-1], 0.0)
+
+
+def _first_unshocked(snapshot: Snapshot) -> int:
+    """Return the zone from which on most of the mass is being overtaken by denser gas."""
+    velocity, density, mass = snapshot.velocity, snapshot.density, snapshot.mass
+    fastest = np.array(
+        [velocity[:i][density[:i] > x].max(initial=0) for i, x in enumerate(density)]
+    )
+    slow = (velocity < OVERTAKEN * fastest) & (fastest > SLOWEST)
+    starts = np.flatnonzero(slow & (above(mass * slow) > above(mass) / 2)[:-1])
+    return int(starts[0]) if starts.size else velocity.size
+
+
+def without_wind(snapshot: Snapshot) -> Snapshot:
+    """Leave out the gas ahead of the shock, or refuse a snapshot whose photosphere lies in it."""
+    first = _first_unshocked(snapshot)
+    if first == snapshot.velocity.size:
+        return snapshot
+    known = snapshot.thomson is not None
+    depth = (snapshot.ionised if snapshot.thomson is None else snapshot.thomson)[first:].sum()
+    wind = (
+        f"the gas beyond {snapshot.edges[first]:.3g} cm, which moves at about "
+        f"{np.median(snapshot.velocity[first:]):.0f} km/s, has a Thomson depth of {depth:.2g}"
+        + ("" if known else " if it is ionised")
+    )
+    if depth > PHOTOSPHERE:
+        raise InputError(
+            f"The photosphere lies in unshocked wind: {wind}. No homologous flow can stand for "
+            "that. Take a later snapshot, in which the shock has passed the photosphere."
+        )
+    note = f"Unshocked wind is left out, and with it any narrow lines: {wind}."
+    return snapshot.zones(0, first).noting(note, warn=depth > FAINT_WIND)

@@ -116,7 +116,7 @@ def test_emulate_writes_a_spectrum_and_replaces_it_only_when_asked(cli):
 def test_simulate_writes_its_results_and_says_whether_they_converged(
     cli, monkeypatch, converged, status
 ):
-    def quick(*arguments, progress, **options):
+    def quick(*arguments, progress, aim, **options):
         print("chatter of a library")
         return replace(toy_model(*arguments, **options), converged=converged)
 

@@ -1,6 +1,7 @@
 """Supernova files, and a fit of them that takes no time: it follows Hubble's law for H₀ = 70."""
 
 import logging
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from distributed import LocalCluster
 from mock_samples import luminosity_distance
 
 from core_mc.errors import InputError
-from inference.results import Diagnostics, DistanceResult, Epoch
+from inference.results import Caution, Diagnostics, DistanceResult, Epoch
 
 
 def cluster():
@@ -27,8 +28,9 @@ def cluster():
 
 def write_supernova(folder, name, redshift, more=""):
     folder.mkdir(parents=True)
+    own = zlib.crc32(str(folder).encode()) / 2**32  # no two supernovae have one spectrum
     (folder / "spectrum.txt").write_text(
-        "".join(f"{4000 + 99 * i} {2 + i % 3}\n" for i in range(30))
+        "".join(f"{4000 + 99 * i} {2 + i % 3 + own}\n" for i in range(30))
     )
     (folder / "supernova.toml").write_text(
         f'name = "{name}"\nredshift = {redshift}\n{more}\n'
@@ -51,7 +53,7 @@ def stand_in_distance(supernova, out=None, **options):
         epochs=(Epoch("one", 60000.0, {"age_days": 15 + own, "v_ph": 7000 + own}),),
         samples={"distance_mpc": distance, "level": level, "ebv": 0.1 + 0 * own},
         diagnostics=Diagnostics(True, "cap", "", 32, 99, 9, 99, 2.0, 1e3, 0.4, 0),
-        cautions=(),
+        cautions=(Caution("odd_epoch", "One is odd."),) * (supernova.name == "Odd"),
         settings={},
         method="tailored",
         error_budget={},

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from core_mc.errors import InputError
+from core_mc.interrupts import stop_if_interrupted
 
 
 def check_writable(path: str | Path, overwrite: bool = False) -> Path:
@@ -32,6 +33,7 @@ def atomic_path(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
+        stop_if_interrupted()
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

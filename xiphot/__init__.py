@@ -4,7 +4,9 @@ Each command of `xiphot` is a function here, with the same name and arguments. N
 the command's units, or are Astropy quantities. Bad input raises `InputError`.
 """
 
+from functools import cache
 from importlib import import_module
+from types import FunctionType
 from typing import Any
 
 # Each name is imported on first use, so that a query pays only for what it needs.
@@ -37,9 +39,19 @@ def __getattr__(name: str) -> Any:
     import_module("xiphot.environment").prepare()
     if name == "__version__":
         return import_module("core_mc.version").CODE_VERSION
-    if name == "plots":
-        return import_module("xiphot.plots")
-    return getattr(import_module(_HOMES[name]), name)
+    with import_module("core_mc.interrupts").interruptible():
+        if name == "plots":
+            return import_module("xiphot.plots")
+        found = getattr(import_module(_HOMES[name]), name)
+    return _public(found) if isinstance(found, FunctionType) else found
+
+
+@cache
+def _public(function: FunctionType) -> Any:
+    """Return a function that Ctrl-C is sure to stop."""
+    public = import_module("core_mc.interrupts").interruptible()(function)
+    public.__module__ = __name__  # where pickle looks for it
+    return public
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from core_mc.blas import one_blas_thread
@@ -240,7 +242,10 @@ def _reported(
     if out is None:
         return work(chain=None)
     with claim_folder(out, overwrite) as chain:
-        return write_report(work(chain=chain), out, _notes(inputs), progress)
+        result = work(chain=chain)
+        at_last = replace(result.diagnostics, chain_file=str(Path(out, chain.path.name)))
+        result = replace(result, diagnostics=at_last)
+        return write_report(result, chain.path.parent, _notes(inputs), progress)
 
 
 def _notes(inputs: Iterable[Any]) -> dict[str, Sequence[str]]:

@@ -1,17 +1,30 @@
-"""A Dask client: on a local cluster of its own, or on a scheduler that is already running."""
+"""Running tasks on Dask: on a local cluster of our own, or on a scheduler that already runs."""
 
 import logging
+import signal
+import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from multiprocessing import resource_tracker
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
 
 import dask
-from distributed import Client, LocalCluster
+from dask.system import CPU_COUNT
+from distributed import Client, Future, KilledWorker, LocalCluster
 
 from core_mc.errors import InputError
+from core_mc.interrupts import all_or_nothing
+
+Key = TypeVar("Key")
+Result = TypeVar("Result")
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
+POLL_SECONDS = 2  # between looks for workers that have joined
 
 # Tasks take seconds, so Dask's own bookkeeping can idle; and compiled code may hold the
 # interpreter for minutes, which must not be taken for a dead worker.
@@ -33,25 +46,101 @@ LOCAL_CONFIG = {
 }
 
 
+def as_finished(
+    client: Client, tasks: Mapping[Key, Callable[[], Result]], one_a_worker: bool = False
+) -> Iterator[tuple[Key, Result | None]]:
+    """Start the tasks in order, and yield each result as it comes; None if it kills its workers.
+
+    Dask blames a worker's death on every task that was sent to it, even one that only waited.
+    So those that it gives up are tried again at the end, each alone.
+    """
+    waiting, suspects = deque(tasks), []
+    running: dict[Future, Key] = {}
+    ended: SimpleQueue[Future] = SimpleQueue()
+
+    def submit(key: Key) -> Future:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # such as an emulator
+            return client.submit(tasks[key], pure=False, priority=len(waiting))
+
+    while waiting or running:
+        room = max(1, len(client.nthreads())) if one_a_worker else len(tasks)
+        while waiting and len(running) < room:
+            key = waiting.popleft()
+            running[future := submit(key)] = key
+            future.add_done_callback(ended.put)
+        try:
+            future = ended.get(timeout=POLL_SECONDS)
+        except Empty:
+            continue
+        key = running.pop(future)
+        if (result := _result(future)) is None:
+            suspects.append(key)
+        else:
+            yield key, result
+    for key in suspects:
+        yield key, _result(submit(key))
+
+
+def _result(future: Future) -> Any:
+    try:
+        return future.result()
+    except KilledWorker:
+        return None
+    finally:
+        future.release()
+
+
+def client_for(
+    workers: int | None, scheduler: str | None, tasks: int
+) -> AbstractContextManager[Client]:
+    """Connect to `scheduler`, or else start `workers`: by default one a core, and none to idle."""
+    if scheduler is not None:
+        return remote_client(scheduler)
+    return local_client(min(workers or CPU_COUNT, tasks))
+
+
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """Start single-threaded worker processes that listen on the loopback interface alone."""
     with (
         tempfile.TemporaryDirectory(prefix="xiphot-dask-", ignore_cleanup_errors=True) as scratch,
         dask.config.set({**LOCAL_CONFIG, "temporary-directory": scratch}),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            host=LOOPBACK,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        ExitStack() as stack,
     ):
+        with all_or_nothing(), _children_deaf_to_interrupts():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                host=LOOPBACK,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            if sys.platform == "win32":
+                client.run(signal.signal, signal.SIGINT, signal.SIG_IGN)
         yield client
+
+
+@contextmanager
+def _children_deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C reaches every process of a terminal, but it is for the client to end the workers.
+
+    Threads that start in this block inherit its mask of signals, and so do the processes that they
+    start, now or later.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def remote_client(address: str) -> Client:

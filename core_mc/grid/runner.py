@@ -85,7 +85,9 @@ def run_grid(
     report = progress or (lambda task, done, total: None)
     report("Computing models", len(finished), len(jobs))
     if todo:
-        with _client(workers, scheduler, len(todo)) as client:
+        from core_mc.grid.cluster import client_for
+
+        with client_for(workers, scheduler, len(todo)) as client:
             with _writing(folder):
                 storage.write_manifest(folder, recipe, blocks)
             for done, row in enumerate(_compute(client, recipe, todo, simulate), len(finished) + 1):
@@ -120,35 +122,17 @@ def compute_model(recipe: Recipe, job: Job, simulate: Callable[..., Model] | Non
 
 def _compute(client: Any, recipe: Recipe, jobs: list[Job], simulate: Any) -> Iterator[Grid]:
     """Yield each model as it is finished, having asked for them in the order given."""
-    from distributed import KilledWorker, as_completed
+    from core_mc.grid.cluster import as_finished
 
-    waiting = {
-        client.submit(partial(compute_model, recipe, job, simulate), pure=False, priority=-i): job
-        for i, job in enumerate(jobs)
-    }
-    for future in as_completed(list(waiting), loop=client.loop):
-        job = waiting.pop(future)
-        try:
-            row = future.result()
-        except KilledWorker:
-            row = failed_row(recipe, job, "every worker that tried it died")
-        except (CancelledError, OSError, MemoryError, ImportError) as error:
-            raise InputError(
-                f"The cluster could not compute model {job.split}-{job.number} ({error!r}). "
-                "The finished models are kept: mend it, and run the same command to resume."
-            ) from error
-        future.release()
-        yield row
-
-
-def _client(workers: int | None, scheduler: str | None, jobs: int) -> Any:
-    from dask.system import CPU_COUNT
-
-    from core_mc.grid.cluster import local_client, remote_client
-
-    if scheduler is not None:
-        return remote_client(scheduler)
-    return local_client(min(workers or CPU_COUNT, jobs))
+    tasks = {job: partial(compute_model, recipe, job, simulate) for job in jobs}
+    try:
+        for job, row in as_finished(client, tasks):
+            yield row or failed_row(recipe, job, "every worker that tried it died")
+    except (CancelledError, OSError, MemoryError, ImportError) as error:
+        raise InputError(
+            f"The cluster could not go on ({error!r}). The finished models are kept: mend it, "
+            "and run the same command to resume."
+        ) from error
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from inference.results import Caution
 
 DRAWS = 4000
 FEW = 5  # fewer supernovae cannot measure their own scatter
+GRAVE = ("doubtful", "unreliable")
 
 
 def combine(
@@ -130,6 +131,10 @@ def _cautions(result: HubbleResult) -> Iterator[Caution]:
     def has(entry: Entry, code: str) -> bool:
         return entry.fit is not None and any(x.code == code for x in entry.fit.cautions)
 
+    def is_doubtful(entry: Entry) -> bool:
+        is_named = has(entry, "not_type_ii") or has(entry, "not_converged")
+        return not is_named and entry.verdict is not None and entry.verdict.grade in GRAVE
+
     def frames_differ(entry: Entry) -> bool:
         shift = C_KM_S * abs((entry.z_cmb or 0.0) - (entry.redshift or 0.0))
         return entry.z_cmb is not None and shift > 3 * SUN_SPEED
@@ -144,6 +149,10 @@ def _cautions(result: HubbleResult) -> Iterator[Caution]:
         "not_type_ii": (
             [entry for entry in used if has(entry, "not_type_ii")],
             "H₀ rests on supernovae that may be no normal Type II: {}. See their reports.",
+        ),
+        "doubtful": (
+            [entry for entry in used if is_doubtful(entry)],
+            "H₀ rests on doubtful fits: {}. See their reports.",
         ),
         "outlier": (
             [entry for entry in used if entry.is_outlier],

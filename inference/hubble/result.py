@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from core_mc.errors import InputError
+from inference.checks.verdict import Verdict
 from inference.hubble.sample import Row
 from inference.hubble.summary import FitSummary
 from inference.results import Caution, Interval
@@ -68,6 +69,11 @@ class Entry:
     def is_outlier(self) -> bool:
         return (self.outlier_probability or 0.0) > 0.5
 
+    @property
+    def verdict(self) -> Verdict | None:
+        """That of its own fit."""
+        return None if self.fit is None else Verdict.of(self.fit.cautions)
+
     def to_dict(self) -> dict[str, Any]:
         fit, row = self.fit, self.row
         cautions = fit.cautions if fit else ()
@@ -89,6 +95,7 @@ class Entry:
             "outlier_probability": self.outlier_probability,
             "h0_without": self.h0_without and self.h0_without.to_dict(),
             **{x: fit and getattr(fit, x) for x in ("ebv", "age_days", "v_ph", "converged")},
+            "verdict": self.verdict and self.verdict._asdict(),
             "warnings": [caution.message for caution in cautions],
             "warning_codes": [caution.code for caution in cautions],
             "report": self.report,

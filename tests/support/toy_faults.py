@@ -22,6 +22,12 @@ def model_that_kills_its_worker_once(marker, *arguments, **options):
     return toy_model(*arguments, **options)
 
 
+def model_that_always_kills_its_worker(deadly_seed, *arguments, seed, **options):
+    if seed == deadly_seed:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return toy_model(*arguments, seed=seed, **options)
+
+
 def model_that_fails_when_cool(parameters, *arguments, **options):
     """With twelve models, each kind of failure takes one stratum of the temperature."""
     model = toy_model(parameters, *arguments, **options)

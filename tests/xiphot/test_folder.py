@@ -60,13 +60,25 @@ def test_overwriting_with_bad_input_loses_nothing(finished):
     assert set(os.listdir(finished)) == before
 
 
-def test_an_interrupted_overwrite_leaves_no_old_result_and_resumes(finished):
+def test_an_interrupted_overwrite_keeps_the_old_result_and_resumes(finished):
+    old = {path: path.read_bytes() for path in finished.iterdir()}
     with pytest.raises(KeyboardInterrupt):
         fit(finished, overwrite=True, max_steps=10, progress=interrupt_at("Sampling", 20))
-    assert set(os.listdir(finished)) == {"chain.nc", "notes.txt"}
+    assert {path: path.read_bytes() for path in finished.glob("[!.]*")} == old
     seen = []
     fit(finished, overwrite=True, max_steps=10, progress=lambda *step: seen.append(step))
     assert min(done for task, done, _ in seen if task == "Sampling") > 20
+    new = {path.name for path in finished.iterdir() if path.read_bytes() != old[path]}
+    assert set(os.listdir(finished)) == new | {"notes.txt"} and "report.html" in new
+    summary = json.loads((finished / "results.json").read_text(encoding="utf-8"))
+    assert summary["diagnostics"]["chain_file"] == str(finished / "chain.nc")
+
+
+@pytest.mark.parametrize("content", ["", '{"converged": tr', "[]"])
+def test_a_damaged_result_is_named(finished, content):
+    (finished / "results.json").write_text(content)
+    with pytest.raises(xiphot.InputError, match=r"results\.json is damaged.*--overwrite"):
+        fit(finished)
 
 
 def test_classical_epm_resumes_from_its_velocity_fits():

@@ -133,8 +133,13 @@ def test_a_refusal_is_remembered_and_namesakes_and_the_users_files_are_kept(run,
     assert entries[3]["reason"] == "Refused has no date."
 
 
-def test_a_kill_loses_only_the_fit_in_flight_and_leaves_no_old_answer(run, tmp_path):
+def test_a_kill_loses_only_the_fit_in_flight_and_leaves_the_old_answer_whole(run, tmp_path):
+    def files():
+        found = (tmp_path / "out").rglob("[!.]*.*")
+        return {x: x.read_bytes() for x in found if ".unfinished" not in x.parts}
+
     assert run(seed=1) == "ABC"
+    old = files()
     script = """
 import os, stand_in_fits, xiphot
 xiphot.distance = stand_in_fits.stand_in_distance
@@ -146,8 +151,29 @@ with stand_in_fits.cluster() as cluster:
 """
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": str(tmp_path)}
     killed = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment)
-    assert killed.returncode == -9 and not (tmp_path / "out" / "results.json").exists()
-    assert len(run()) == 1
+    assert killed.returncode == -9 and files() == old
+    assert len(run()) == 1 and run() == ""
+    assert files().keys() == old.keys() and not (tmp_path / "out" / ".unfinished").exists()
+    assert json.loads((tmp_path / "out" / "results.json").read_text())["settings"]["seed"] == 0
+
+
+def test_one_supernova_counts_once_under_any_name_and_doubts_are_printed(
+    cli, tmp_path, scheduler, fitted
+):
+    here, beside = "ra = 359.9999\ndec = -6.944", "ra = 0.0001\ndec = -6.9442"
+    write_supernova(tmp_path / "a", "SN 2020abc", NEAR, here)
+    copy = shutil.copytree(tmp_path / "a", tmp_path / "b") / "supernova.toml"
+    copy.write_text(copy.read_text().replace("SN 2020abc", "Mine").replace(here, ""))
+    write_supernova(tmp_path / "c", "at2020abc", NEAR + 0.001)
+    write_supernova(tmp_path / "d", "ZTF20aaaaaaa", NEAR, beside)
+    write_supernova(tmp_path / "e", "Sibling", NEAR, "ra = 359.9999\ndec = -6.946")
+    write_supernova(tmp_path / "f", "Odd", 0.02)
+    outcome = cli(f"hubble . --out out --scheduler {scheduler}")
+    assert sorted(fitted) == ["Odd", "SN 2020abc", "Sibling"]
+    for name, same in (("Mine", "spectrum"), ("at2020abc", "designation"), ("aaa", "position")):
+        line = f"{name} is not counted. An earlier row, SN 2020abc, has the same {same}"
+        assert line in outcome.out
+    assert "Odd: Doubtful: " in outcome.out and "doubtful fits: Odd." in outcome.err
 
 
 def test_a_folder_in_use_or_with_anothers_results_is_refused(run, tmp_path):
@@ -158,6 +184,10 @@ def test_a_folder_in_use_or_with_anothers_results_is_refused(run, tmp_path):
     with pytest.raises(xiphot.InputError, match="--overwrite"):
         run()
     assert run(overwrite=True) == "ABC"
+    (tmp_path / "out" / "results.json").write_text('{"format_version": 1, "h0"')
+    with pytest.raises(xiphot.InputError, match=r"results\.json is damaged"):
+        run()
+    assert run(overwrite=True) == ""
 
 
 def test_a_figure_that_fails_costs_only_itself(run, tmp_path, monkeypatch):

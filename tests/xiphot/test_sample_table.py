@@ -76,6 +76,17 @@ def test_a_bad_table_is_refused_with_its_line(tmp_path, text, message):
         read_sample(tmp_path / "sample.csv")
 
 
+@pytest.mark.parametrize(
+    "last", ["x,Total,7.5", "TOTAL:,,7.5", "Mean,2,0.02", ",Grand total (2),", "Average z,,#DIV/0!"]
+)
+def test_a_spreadsheets_totals_are_left_out_but_a_folder_of_that_name_is_not(tmp_path, last):
+    (tmp_path / "total").mkdir()
+    (tmp_path / "s.csv").write_text(f"name,file,z_cmb\nA,total,0.01\nMax,b.toml,0.02\n{last}\n")
+    sample = read_sample(tmp_path / "s.csv")
+    assert [row.file for row in sample.rows] == ["total", "b.toml"]
+    assert len(sample.warnings) == 1 and "line 4" in sample.warnings[0]
+
+
 def test_a_folder_lists_its_supernova_folders(tmp_path):
     for file in ("a/supernova.toml", "a/old.toml", "b/b.toml", "c/1.toml", "c/2.toml", "d/x.csv"):
         (tmp_path / file).parent.mkdir(exist_ok=True)

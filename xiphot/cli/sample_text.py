@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from inference.hubble.combine import GRAVE
 from inference.results import Interval
 from xiphot.labels import rounded
 
@@ -13,7 +14,7 @@ def _interval(name: str, values: dict[str, float] | None) -> str:
 
 
 def rows(summary: dict[str, Any]) -> Iterator[list[str]]:
-    yield ["supernova", "z", "distance (Mpc)", "residual", ""]
+    yield ["supernova", "z", "distance (Mpc)", "residual", "fit", ""]
     for entry in summary["supernovae"]:
         z, residual = entry["z_hubble"], entry["residual"]
         status = {"used": "", "nearby": "too near"}.get(entry["status"], entry["status"])
@@ -22,14 +23,23 @@ def rows(summary: dict[str, Any]) -> Iterator[list[str]]:
             "" if z is None else f"{z:.4f}",
             _interval("distance_mpc", entry["distance_mpc"]),
             "" if residual is None else f"{residual:+.2f} ± {entry['residual_error']:.2f}",
+            entry["verdict"]["grade"] if entry["verdict"] else "",
             "outlier" if (entry["outlier_probability"] or 0) > 0.5 else status,
         ]
 
 
+def _remark(entry: dict[str, Any]) -> str:
+    if entry["status"] == "failed":
+        return f"{entry['name']} failed: {entry['reason']}"
+    if entry["status"] == "duplicate":
+        return f"{entry['name']} is not counted. {entry['reason']}"
+    verdict = entry["verdict"]
+    return f"{entry['name']}: {verdict['message']}" if verdict["grade"] in GRAVE else ""
+
+
 def answer(summary: dict[str, Any]) -> Iterator[str]:
-    for entry in summary["supernovae"]:
-        if entry["status"] == "failed":
-            yield f"\n{entry['name']} failed: {entry['reason']}"
+    if remarks := list(filter(None, map(_remark, summary["supernovae"]))):
+        yield "\n" + "\n".join(remarks)
     if errors := summary["h0_errors"]:
         state = "" if summary["converged"] else ": NOT CONVERGED"
         yield (

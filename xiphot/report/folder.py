@@ -1,23 +1,26 @@
 """The folder of a fit: who owns it, which files it holds, and when they may be replaced.
 
-A folder never mixes two fits. The old result stays until the new fit first saves a chain, and
-goes whole at that moment.
+A folder never mixes two fits. A fit that is to replace a result works in the subfolder UNFINISHED,
+and the old result stays whole until the new one is.
 """
 
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from core_mc.errors import InputError
-from core_mc.files import check_writable
+from core_mc.files import atomic_path, check_writable
 from core_mc.folder_lock import LOCK, is_locked, locked_folder
+from core_mc.interrupts import all_or_nothing
 from inference.sampling.chain_file import ChainFile
 from xiphot.arguments import File
 
 CHAIN, RESULTS, PAGE = "chain.nc", "results.json", "report.html"
+UNFINISHED = ".unfinished"
 FIGURES = ("fits", "corner", "theta_over_v", "ions")
 TABLES = ("parameters", "epochs", "spectra")
 OUTPUTS = (PAGE, *(f"{x}.pdf" for x in FIGURES), *(f"{x}.ecsv" for x in TABLES), RESULTS)
@@ -32,6 +35,20 @@ def _drafts(folder: Path) -> set[Path]:
     """What a killed run was writing."""
     stems = {Path(name).stem for name in (*OUTPUTS, CHAIN)}
     return {x for x in folder.glob(".*.part.*") if re.split(r"[.-]", x.name)[1] in stems}
+
+
+def check_not_damaged(folder: Path) -> None:
+    """Refuse a folder whose results cannot be read, and so may be anybody's."""
+    try:
+        json.loads((folder / RESULTS).read_bytes())["converged"]
+    except FileNotFoundError:
+        return
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        why = error if isinstance(error, OSError | ValueError) else "it holds no result of xiphot's"
+        raise InputError(
+            f"{folder / RESULTS} is damaged ({why}). Add --overwrite to make it anew, or choose "
+            "another --out."
+        ) from error
 
 
 def is_unfinished(folder: Path) -> bool:
@@ -65,26 +82,49 @@ def default_folder(name: str, overwrite: bool) -> Path:
 def claim_folder(out: File, overwrite: bool) -> Iterator[ChainFile]:
     """Own a folder whose results may be replaced, and yield the place of the fit's chain.
 
+    The report is to be written beside that chain, and both are moved up at the end if need be.
     An unfinished fit is continued. Without `overwrite`, a chain that is another fit's is refused.
     """
     folder = Path(out)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder} is a file. Give a folder.")
     with locked_folder(folder):
+        if not overwrite:
+            check_not_damaged(folder)
         unfinished = is_unfinished(folder)
         for name in OUTPUTS:
             check_writable(folder / name, overwrite or unfinished)
-        interrupted = not (folder / RESULTS).exists()
-        resume = interrupted or not overwrite
-        old = [*_drafts(folder), *(() if resume else _chains(folder))]
-        old += [folder / name for name in OUTPUTS]
+        replaces = any((folder / name).exists() for name in OUTPUTS)
+        work = folder / UNFINISHED if replaces else folder
+        for path in (*_drafts(work), *(work / name for name in OUTPUTS)):
+            path.unlink(missing_ok=True)
+        goes_on = replaces and not (overwrite and (folder / RESULTS).exists())
+        copies = {work / x.name for x in _chains(folder) if goes_on} - _chains(work)
         saved: set[Path] = set()
+        try:
+            for copy in copies:
+                with atomic_path(copy) as draft:
+                    shutil.copyfile(folder / copy.name, draft)
+            yield ChainFile(work / CHAIN, True, overwrite, saved.add)
+        except BaseException:
+            for copy in copies - saved:
+                copy.unlink(missing_ok=True)
+            with suppress(OSError):
+                (folder / UNFINISHED).rmdir()
+            raise
+        with all_or_nothing():
+            for stale in _chains(work) - saved:
+                stale.unlink()
+            if replaces:
+                old = [*(folder / name for name in OUTPUTS), *_chains(folder), *_drafts(folder)]
+                move_up(folder, old)
+            shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
 
-        def make_room(path: Path) -> None:
-            while old:
-                old.pop(0).unlink(missing_ok=True)
-            saved.add(path)
 
-        yield ChainFile(folder / CHAIN, resume, overwrite, make_room)
-        for stale in _chains(folder) - saved:
-            stale.unlink()
+def move_up(folder: Path, old: Iterable[Path]) -> None:
+    """Put the files of UNFINISHED in place of the `old`. The page, which marks the end, is last."""
+    for path in old:
+        path.unlink(missing_ok=True)
+    new = [path for path in (folder / UNFINISHED).glob("[!.]*") if path.is_file()]
+    for path in sorted(new, key=lambda path: (path.name == PAGE, path.suffix != ".nc")):
+        path.replace(folder / path.name)

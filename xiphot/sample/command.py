@@ -24,6 +24,7 @@ from xiphot.fit_arguments import to_fit_settings
 from xiphot.fitting import check_method
 from xiphot.models import to_emulator
 from xiphot.sample.cluster import run_jobs
+from xiphot.sample.duplicates import Register
 from xiphot.sample.folder import SampleFolder, claim
 from xiphot.sample.jobs import Failure, Fitted, Job, code_digest, failure_of, fit_key, read_lessons
 from xiphot.sample.table import SUPERNOVA_FILE, read_sample, supernova_file
@@ -97,12 +98,14 @@ def hubble(
     name, rows, remarks = read_sample(sample, skip=path)
     entries: list[tuple[Entry, str | None]] = []
     jobs: dict[str, Job] = {}
+    register = Register()
     for row in rows:
         report("Reading supernovae", len(entries), len(rows))
         entry, supernova = _read(row)
         key = fit_key(supernova, recipe) if supernova else None
-        if key in jobs:
-            reason = "An earlier row has the same data."
+        reason = register.count(supernova) if supernova else ""
+        if reason or key in jobs:
+            reason = reason or "An earlier row has the same data."
             entry, key = replace(entry, status="duplicate", reason=reason), None
         elif supernova and key:
             jobs[key] = Job(
@@ -159,7 +162,6 @@ def _fit(
         with closing(run_jobs(todo, workers, scheduler)) as arriving:
             for key, outcome in arriving:
                 if folder:
-                    folder.clear_results()
                     folder.keep(key, todo[key].supernova.name, outcome)
                 outcomes[key] = outcome.summary if isinstance(outcome, Fitted) else outcome
                 report("Fitting supernovae", total - len(todo) + len(outcomes), total)

@@ -1,12 +1,14 @@
 """The folder of a sample: the fits that it keeps, each under the key of all that shaped it.
 
-results.json, report.html, ...   of the last run that ended; removed as a new fit arrives
+results.json, report.html, ...   of the last run that ended
 supernovae/NAME/                 what `distance` writes, and fit.json: the key and the summary
 supernovae/failures.json         by key, the fits that would only fail again
+.unfinished/                     the same, of a run that is to replace those results when it ends
 """
 
 import json
 import re
+import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -16,8 +18,9 @@ from typing import Any
 from core_mc.errors import InputError
 from core_mc.files import atomic_path, check_writable
 from core_mc.folder_lock import locked_folder
+from core_mc.interrupts import all_or_nothing
 from inference.hubble.summary import FitSummary
-from xiphot.report.folder import PAGE, RESULTS
+from xiphot.report.folder import PAGE, RESULTS, UNFINISHED, check_not_damaged, move_up
 from xiphot.sample.jobs import Failure, Fitted
 
 FORMAT_VERSION = 1
@@ -51,14 +54,24 @@ class SampleFolder:
     def __init__(self, path: Path, wanted: Collection[str]) -> None:
         self.path, self._wanted = path, wanted
         self._failures: dict[str, str] = _read(path / FITS / FAILURES).get("failures", {})
-        self._fits: dict[str, tuple[Path, FitSummary]] = {}
-        for file in sorted((path / FITS).glob(f"*/{RECORD}")):
+        replaces = any((path / name).exists() for name in OUTPUTS)
+        self.work = path / UNFINISHED if replaces else path  # where this run writes
+        self._fits: dict[str, tuple[Path, FitSummary]] = {}  # with the place that each will have
+        self._waiting: dict[str, Path] = {}  # the fits that are still in UNFINISHED
+        for key, folder, summary in self._stored(path):
+            self._fits[key] = folder, summary
+        for key, folder, summary in self._stored(path / UNFINISHED):
+            if key not in self._fits and self._is_free(path / FITS / folder.name):
+                self._fits[key], self._waiting[key] = (path / FITS / folder.name, summary), folder
+
+    def _stored(self, root: Path) -> Iterator[tuple[str, Path, FitSummary]]:
+        for file in sorted((root / FITS).glob(f"*/{RECORD}")):
             record = _read(file)
             try:
-                if record["key"] in wanted and all(
+                if record["key"] in self._wanted and all(
                     file.with_name(x).exists() for x in record["files"]
                 ):
-                    self._fits[record["key"]] = file.parent, FitSummary.from_dict(record["summary"])
+                    yield record["key"], file.parent, FitSummary.from_dict(record["summary"])
             except (KeyError, TypeError, ValueError):
                 continue  # unfinished or damaged, and so to be fitted again
 
@@ -68,14 +81,24 @@ class SampleFolder:
         return failures | {key: summary for key, (_, summary) in self._fits.items()}
 
     def report_of(self, key: str) -> str | None:
-        if key in self._fits and (page := self._fits[key][0] / PAGE).exists():
-            return page.relative_to(self.path).as_posix()
+        if key in self._fits and (self._waiting.get(key, self._fits[key][0]) / PAGE).exists():
+            return (self._fits[key][0] / PAGE).relative_to(self.path).as_posix()
         return None
 
-    def clear_results(self) -> None:
-        """Remove what the last run said of the whole sample."""
-        for name in OUTPUTS:
-            (self.path / name).unlink(missing_ok=True)
+    def finish(self) -> None:
+        """Put what this run has written in place of the last run's."""
+        with all_or_nothing():
+            if self.work != self.path:
+                for name in OUTPUTS:
+                    (self.path / name).unlink(missing_ok=True)
+            for key, folder in self._waiting.items():
+                place, summary = self._fits[key]
+                files = {x: (folder / x).read_bytes() for x in _read(folder / RECORD)["files"]}
+                _write_fit(place, key, Fitted(summary, files))
+                shutil.rmtree(folder)
+            if self.work != self.path:
+                move_up(self.path, ())
+            shutil.rmtree(self.path / UNFINISHED, ignore_errors=True)
 
     def keep(self, key: str, name: str, outcome: Fitted | Failure) -> None:
         """Store an outcome. A fit replaces an earlier one of its name that is no longer wanted."""
@@ -93,30 +116,34 @@ class SampleFolder:
             ) from error
 
     def _keep_fit(self, key: str, name: str, fitted: Fitted) -> None:
-        """The record loses its key first and gets the new one last, so a kill leaves no mixture."""
-        folder = self._place(name)
+        stem = re.sub(r"[^\w+-]+", "-", name.lower()).strip("-")[:60] or "supernova"
+        names = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
+        place = next(filter(self._is_free, (self.path / FITS / each for each in names)))
+        files = {x: _moved(y, place) if x == RESULTS else y for x, y in fitted.files.items()}
+        _write_fit(self.work / FITS / place.name, key, fitted._replace(files=files))
+        self._fits[key] = place, fitted.summary
+        if self.work != self.path:
+            self._waiting[key] = self.work / FITS / place.name
+
+    def _is_free(self, folder: Path) -> bool:
+        """Say whether a folder holds neither a wanted fit nor anything of the user's own."""
+        is_taken = any(folder.name == place.name for place, _ in self._fits.values())
+        is_ours = (folder / RECORD).exists() or not any(folder.glob("[!.]*"))
+        return is_ours and not is_taken and not folder.is_file()
+
+
+def _write_fit(folder: Path, key: str, fitted: Fitted) -> None:
+    """The record loses its key first and gets the new one last, so a kill leaves no mixture."""
+    with all_or_nothing():
         old = set(_read(folder / RECORD).get("files", ()))
         _write(folder / RECORD, {"files": sorted(old | fitted.files.keys())})
         for path in folder.iterdir():
             if path.name in old or path.match(".*.part.*"):
                 path.unlink()
         for file, content in fitted.files.items():
-            _write(folder / file, _moved(content, folder) if file == RESULTS else content)
+            _write(folder / file, content)
         record = {"key": key, "files": sorted(fitted.files), "summary": fitted.summary.to_dict()}
         _write(folder / RECORD, record)
-        self._fits[key] = folder, fitted.summary
-
-    def _place(self, name: str) -> Path:
-        """Return a folder that holds neither a wanted fit nor anything of the user's own."""
-        stem = re.sub(r"[^\w+-]+", "-", name.lower()).strip("-")[:60] or "supernova"
-        taken = {folder for folder, _ in self._fits.values()}
-
-        def is_free(folder: Path) -> bool:
-            is_ours = (folder / RECORD).exists() or not any(folder.glob("[!.]*"))
-            return is_ours and folder not in taken and not folder.is_file()
-
-        names = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
-        return next(filter(is_free, (self.path / FITS / each for each in names)))
 
 
 def _moved(results: bytes, folder: Path) -> bytes:
@@ -134,6 +161,8 @@ def claim(out: Path, wanted: Collection[str], overwrite: bool) -> Iterator[Sampl
         raise InputError(f"--out {out} is a file. Give a folder.")
     with locked_folder(out):
         is_ours = "h0" in _read(out / RESULTS)
+        if not (overwrite or is_ours):
+            check_not_damaged(out)
         for name in OUTPUTS:
             check_writable(out / name, overwrite or is_ours)
         yield SampleFolder(out, wanted)

@@ -25,6 +25,11 @@ NUMBERS = {
 COLUMNS = ("file", "host", *NUMBERS)
 _SEPARATORS = ",;\t| "
 _NAMELESS = re.compile(r"anon(ymous|\.)?|unknown|hostless", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand |sub-?|weighted )?(totals?|sum|mean|average|avg|median|count|min(imum)?|max(imum)?"
+    r"|std ?(dev)?|stdev|standard deviation|rms)(\W.*)?",
+    re.IGNORECASE,
+)
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?")
 
 
@@ -48,10 +53,15 @@ def read_sample(source: Any, skip: Path | None = None) -> Sample:
         return _read_folder(path, skip)
     text, warnings = decode(read_bytes(path), path)
     cells = (_ecsv_cells if text.startswith("# %ECSV") else _text_cells)(text, path)
-    if not cells.rows:
-        raise InputError(f"{path} has no rows. Add one for each supernova.")
     columns, factors = _columns(cells.headings, path, warnings)
-    named = [(where, {name: row[i] for name, i in columns.items()}) for where, row in cells.rows]
+    named = []
+    for where, row in cells.rows:
+        if label := _summary_label(row, row[columns["file"]], path.parent):
+            warnings.append(f"{where}: `{label}` is taken to sum up the table, and is left out.")
+        else:
+            named.append((where, {name: row[i] for name, i in columns.items()}))
+    if not named:
+        raise InputError(f"{path} has no rows. Add one for each supernova.")
     marks = decimal_marks(row[name] for _, row in named for name in factors)
     rows = [_row(row, factors, marks, path, where) for where, row in named]
     return Sample(path.stem, rows, warnings)
@@ -68,6 +78,14 @@ def supernova_file(path: Path) -> Path:
         f"{path} holds {len(files)} TOML files. Name the supernova's {SUPERNOVA_FILE}, or draft "
         "one with `xiphot init`."
     )
+
+
+def _summary_label(row: list[str], file: str, folder: Path) -> str:
+    """Return the word that marks a spreadsheet's row of totals or means; "" for a supernova's."""
+    if re.search(r"[/\\]|\.toml$", file) or (file and os.path.exists(folder / file)):
+        return ""
+    first = next((cell for cell in row if not is_missing(cell)), "")
+    return next((cell for cell in (file, first) if _SUMMARY.fullmatch(cell)), "")
 
 
 def _toml_files(folder: Path) -> list[Path]:

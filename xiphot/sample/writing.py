@@ -13,7 +13,7 @@ from core_mc.version import CODE_VERSION
 from inference.hubble.result import HubbleResult
 from inference.results import Caution
 from xiphot.report.folder import PAGE, RESULTS
-from xiphot.sample.folder import FIGURES, TABLE, SampleFolder
+from xiphot.sample.folder import FIGURES, OUTPUTS, TABLE, SampleFolder
 from xiphot.serialise import to_json, write_ecsv
 
 UNITS = {
@@ -26,13 +26,14 @@ UNITS = {
     "v_ph": "km/s",
 }
 INTERVALS = ("distance_mpc", "h0_without")
-TEXTS = ("name", "file", "status", "reason", "host", "warning_codes", "report")
+TEXTS = ("name", "file", "status", "reason", "host", "verdict", "warning_codes", "report")
 
 
 def write_results(result: HubbleResult, folder: SampleFolder) -> HubbleResult:
     """Fill the folder, and return the result with a warning for each part that failed."""
-    path = folder.path
-    folder.clear_results()
+    path = folder.work
+    for name in OUTPUTS:
+        (path / name).unlink(missing_ok=True)
     _write_numbers(result, path)
 
     @contextmanager
@@ -62,6 +63,7 @@ def write_results(result: HubbleResult, folder: SampleFolder) -> HubbleResult:
         from xiphot.sample.page import render_page
 
         _write_text(file, render_page(result, pictures))
+    folder.finish()
     return result
 
 
@@ -95,6 +97,8 @@ def _flat(entry: dict[str, Any]) -> dict[str, Any]:
         if name in INTERVALS:
             for end, suffix in (("median", ""), ("low", "_low"), ("high", "_high")):
                 row[name + suffix] = value and value[end]
+        elif name == "verdict":
+            row[name] = value and value["grade"]
         elif name != "warnings":
             row[name] = " ".join(dict.fromkeys(value)) if name == "warning_codes" else value
     return row

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import dask
 import numpy as np
 import psutil
 import pytest
@@ -133,6 +134,14 @@ def test_a_killed_worker_loses_nothing(whole, tmp_path):
     model = partial(toy_faults.model_that_kills_its_worker_once, tmp_path / "killed")
     run_grid(tmp_path / "grid", 12, test_models=3, workers=1, simulate=model)
     assert (tmp_path / "killed").exists() and same(tmp_path / "grid", whole)
+
+
+def test_a_model_that_kills_its_workers_fails_alone(whole, tmp_path):
+    deadly = next(job for job in plan(*read_manifest(whole)) if job[:2] == ("train", 0))
+    model = partial(toy_faults.model_that_always_kills_its_worker, deadly.seed)
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):  # spares restarts
+        status = run_grid(tmp_path, 3, workers=1, simulate=model)
+    assert status.done == 2 and [each["model"] for each in status.failures] == ["train-0"]
 
 
 def test_a_full_disk_loses_only_the_models_in_flight(run, whole, tmp_path, monkeypatch):

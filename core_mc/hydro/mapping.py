@@ -172,7 +172,7 @@ def check_t_inner(t_inner: float | None, limits: tuple[float, float]) -> None:
 def _check_speed(radius: float, age: float) -> None:
     speed = radius / age / KM
     if not SLOWEST <= speed <= FASTEST:
-        cause = "If it lies in unshocked wind, take a later snapshot. " * (speed < SLOWEST)
+        cause = "If it lies in unshocked wind, take a later snapshot. " * bool(speed < SLOWEST)
         raise InputError(
             f"The photosphere moves at {speed:.0f} km/s, outside {SLOWEST:.0f} to {FASTEST:.0f} "
             f"km/s. {cause}Check the unit of the velocities."

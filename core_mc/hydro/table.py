@@ -110,6 +110,17 @@ def _cells(line: str, separator: str | None) -> list[str]:
     return re.findall(r"""[^\s(\["]+(?:\s*[(\[][^)\]]*[)\]])?""", line)
 
 
+def _with_units(names: list[str], below: Sequence[list[str]]) -> list[str]:
+    """Add to the names a row of units that stands below them."""
+    for units in below:
+        if len(units) == len(names) and any("/" in unit or "cm" in unit for unit in units):
+            return [
+                f"{name} ({unit.strip('()[]')})" if quantity_of(name) in UNITS else name
+                for name, unit in zip(names, units, strict=True)
+            ]
+    return names
+
+
 def read_table(lines: list[str]) -> Snapshot:
     """Read a text table. Its header is the last line above the numbers that names a density."""
     body = [(i, text) for i, x in enumerate(lines, 1) if (text := x.split("#")[0].strip(" "))]
@@ -132,6 +143,7 @@ def read_table(lines: list[str]) -> Snapshot:
             f"no line above line {rows[0][0]} names its columns, with a density among them. Add a "
             "header such as: radius_cm velocity_kms density"
         )
+    names = _with_units(names, headers[: headers.index(names)])
     found = _recognised(names)
     _require(found, names)
     used = [*(column.name for column in found.values()), *_abundances(names, found).values()]
@@ -164,7 +176,9 @@ def from_columns(
         notes.append(f"The velocities have no unit, and are taken as {'cm' if in_cm else 'km'}/s.")
     columns = _abundances(table, found)
     fractions = {key: table[name] for key, name in columns.items() if table[name].max() <= 1.001}
-    if any(x.min() < -1e-6 for x in fractions.values()) or (columns and not fractions):
+    if any(x.min() < -1e-6 for x in fractions.values()) or (
+        columns and not fractions.keys() & {"H", "H1"}
+    ):
         raise InputError("the abundances must be mass fractions, from 0 to 1.")
     used = {column.name for column in found.values()} | {columns[key] for key in fractions}
     if ignored := [*unused, *(name for name in table if name not in used)]:

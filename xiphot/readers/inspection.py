@@ -74,7 +74,8 @@ def _describe(table: Table, kind: str | None, options: dict[str, Any]) -> dict[s
     limits.check_size(table.source, len(table), limits.MAX_DATED_ROWS, "rows", "Bin it first.")
     if kind == "photometry":
         return head | _photometry(photometry.interpret(table, BandNames(), **told))
-    return head | _velocities(velocities.interpret(table))
+    read = velocities.interpret(table)
+    return head | _velocities(read) | {"notes": table.notes, "warnings": table.warnings}
 
 
 def _refuse_options(path: Any, kind: str, options: dict[str, Any]) -> None:

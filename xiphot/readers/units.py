@@ -51,6 +51,7 @@ def is_unitless(text: str) -> bool:
 
 def split_scale(text: str) -> tuple[float, str]:
     """Part a unit such as "10^-17 erg/s" into its factor and the rest."""
+    text = re.sub(r"\^([-+]?\d+)\^|<sup>([-+]?\d+)</sup>", r"^\1\2", text)  # as the CDS writes
     text = text.translate(_SUPERSCRIPTS).strip()
     if raised := re.fullmatch(r"(erg.*?) +10\^(\d\d)", text):  # FLOYDS: the flux times 10^20
         return 10.0 ** -int(raised[2]), raised[1]

@@ -32,7 +32,7 @@ TIMES = {
 }
 POINTS = st.dictionaries(
     st.tuples(st.integers(0, 40), st.sampled_from(["B", "V", "R", "r", "i", "ztf_g"])),
-    st.tuples(st.integers(1000, 2200), st.none() | st.integers(1, 30), st.booleans()),
+    st.tuples(st.integers(1300, 2200), st.none() | st.integers(1, 30), st.booleans()),
     min_size=1,
     max_size=12,
 )

@@ -201,7 +201,7 @@ REFUSALS = {
     "line 61: 'bad'": (rows(WAVE, FLUX) + "9000.1 bad", {}),
     "could each be the flux": ("wave flux f_nu\n" + rows(WAVE, FLUX, F_NU), {}),
     "several times": ("mjd wave flux\n" + rows(51000 + WAVE // 5000, WAVE, FLUX), {}),
-    "the file says": ("# all fluxes are in mJy\n" + rows(WAVE, F_NU * 1e26), {}),
+    "the file says": ("# scaled to 3 mJy in V\n" + rows(WAVE, F_NU * 1e26), {}),
     "not a unit of flux density": ("wave flux(erg/s/cm2)\n" + rows(WAVE, FLUX), {}),
     "first column counts": (",0,1\n" + rows(np.arange(60), WAVE, FLUX, separator=","), {}),
     "not its logarithm": (rows(WAVE, np.log10(FLUX)), {}),

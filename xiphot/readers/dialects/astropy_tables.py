@@ -65,12 +65,12 @@ def _read(name: str, format: str, text: str, request: Request) -> Table:
     table = from_astropy(parsed, source, name)
     table.meta = keywords(table.remarks) | table.meta
     if name == _MRT:
-        _explain(table, [parsed[key].description or "" for key in parsed.colnames])
+        explain(table, [parsed[key].description or "" for key in parsed.colnames])
         table.remarks += [line for line in content if re.match(r"Note|Table:", line)]
     return table
 
 
-def _explain(table: Table, explanations: list[str]) -> None:
+def explain(table: Table, explanations: list[str]) -> None:
     """A journal gives a time's offset, and the system of magnitudes, in a column's explanation."""
     for i, (label, text) in enumerate(zip(table.labels, explanations, strict=True)):
         offset = re.search(r"(?:-|minus) ?(24\d{5}(?:\.\d+)?|5\d{4}(?:\.\d+)?)\b", text)

@@ -7,6 +7,8 @@ import numpy as np
 
 from xiphot.readers.dialects import forced
 from xiphot.readers.dialects.dialect import TableDialect
+from xiphot.readers.light_curves import fluxes
+from xiphot.readers.tables.facts import Facts
 from xiphot.readers.tables.table import Table
 
 TEMPLATE_CHANGES = (58417.0, 58882.0)  # MJD
@@ -24,16 +26,29 @@ _SOUND = {
 
 
 def read(table: Table) -> Table:
-    table.assign(mjd="mjd")
-    faults = {"without a flux": ~np.isfinite(table.values("uJy") + table.values("duJy"))}
+    faults = {"without a flux": ~(np.isfinite(table.values("uJy")) & (table.values("duJy") > 0))}
     for name, (low, high) in _SOUND.items():
         values = table.values(name)
         faults[f"that fail ATLAS's cut on {name}"] = (values <= low) | (values >= high)
     forced.cut(table, faults)
     band = [f"atlas_{name}" for name in table.cells("F", "filter")]
-    era = np.searchsorted(TEMPLATE_CHANGES, table.values("mjd")) + 1
+    era = np.searchsorted(TEMPLATE_CHANGES, forced.times(table)) + 1
     templates = [f"(template {number})" for number in era]
-    return forced.reduce(table, band, table.values("uJy"), table.values("duJy"), templates)
+    flux, error = table.values("uJy"), table.values("duJy")
+    if abs(shift := fluxes.excess(table.values("m"), flux, error)) > 0.1:
+        table.warnings.append(
+            f"The column m is {shift:+.2f} mag off uJy, which is used. Give the file as the "
+            "service wrote it."
+        )
+    ra, dec = (table.values(name)[0] for name in ("RA", "Dec"))
+    table.facts = [Facts(ra=ra, dec=dec)] if np.isfinite(ra + dec) else []
+    return forced.reduce(table, band, flux, error, templates)
 
 
-DIALECT = TableDialect("ATLAS forced photometry", read, ("mjd ujy dujy f", "mjd ujy dujy filter"))
+def _has_its_filters(table: Table) -> bool:
+    """Other surveys write µJy too."""
+    has_fluxes = None not in (table.headed("uJy"), table.headed("duJy"))
+    return has_fluxes and set(table.cells("filter")) <= {"c", "o", "t"}
+
+
+DIALECT = TableDialect("ATLAS forced photometry", read, ("ujy dujy f",), _has_its_filters)

@@ -6,13 +6,16 @@ from xiphot.readers.dialects.dialect import FileDialect, Request, objects
 from xiphot.readers.tables.table import Table, from_records
 
 _LISTS = ("candidates", "detections", "non_detections", "prv_candidates")
+_LISTS += ("diaSource", "prvDiaSources", "prvDiaForcedSources")  # Rubin's
+_LISTS += ("diaSourcesList", "diaForcedSourcesList")
 
 
 def _records(content: Any) -> list[dict[str, Any]]:
     if isinstance(content, list) and len(content) == 1 and _records(content[0]):
         return _records(content[0])
     if isinstance(content, dict):
-        return [record for key in _LISTS for record in objects(content.get(key))]
+        listed = (content.get(key) for key in _LISTS)
+        return [record for x in listed for record in objects(x) or objects([x])]
     return objects(content)
 
 

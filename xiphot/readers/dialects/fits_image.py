@@ -13,9 +13,24 @@ from xiphot.readers.tables.table import Table
 
 def read(hdus: Any, request: Request) -> Table:
     hdu = fits.first_image(hdus)
+    # DRAGONS gives each aperture its own SCI, VAR and DQ, the brightest first.
+    twins = [x for x in hdus if x.name == hdu.name == "SCI" and len(x.shape) == len(hdu.shape) == 1]
+    if len(twins) > 1 and request.index is not None:
+        hdu, request = twins[request.pick(len(twins), "apertures")], Request(request.source)
+        twins = []
     cube, cards = fits.pixels(hdu, request.source), fits.header(hdus, hdu)
     aperture = request.pick(cube.shape[1], "apertures or rows")
-    table = fits.image_table(request.source, "FITS image", hdus, cube, aperture)
+    table = fits.image_table(request.source, "FITS image", hdus, cube, aperture, hdu)
+    if len(twins) > 1:
+        table.warnings.append(
+            f"The first of {len(twins)} apertures is read, which may be the host's. Choose with "
+            "--index (index in a supernova file)."
+        )
+    if cards.get("FITS-WCS") == "APPROXIMATE":
+        table.warnings.append(
+            "The header's wavelength scale is marked as approximate. Linearise the spectrum, or "
+            "export it as text."
+        )
     if not table.having("wavelength"):
         table.add("wavelength", *_axis(hdus, cards, cube.shape[-1]))
         if not any(key.startswith("CRPIX") for key in cards):

@@ -8,16 +8,13 @@ from its rise, since a plateau may peak long after it.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from xiphot.readers.dialects import baseline
 from xiphot.readers.tables.table import Table, from_arrays
 from xiphot.readers.tables.times import read_times, time_column
 
 NIGHT = 0.4  # d: the longest span of one average
-MARGIN = 20.0  # d between the baseline and the last night that is still dark
-FADED = 500.0  # d after the peak, from which a baseline may be taken if there is none before
 MIN_BASELINE = 10  # exposures
-OUTLIER = 5.0  # sigma
 
 
 def cut(table: Table, faults: Mapping[str, np.ndarray]) -> None:
@@ -28,40 +25,31 @@ def cut(table: Table, faults: Mapping[str, np.ndarray]) -> None:
         left &= ~rows
 
 
+def times(table: Table) -> np.ndarray:
+    """The MJD of each exposure. The table's other columns lose their roles."""
+    table.assign(mjd="mjd", jd=("jd", "jdobs"))
+    time = time_column(table)
+    if time is None:
+        raise table.error("there is no column MJD or JD. Give the file as the service wrote it.")
+    told = len(table.notes)
+    mjd = read_times(table, time)
+    table.notes[told:] = [x for x in table.notes[told:] if x not in table.notes[:told]]
+    if np.isnan(mjd).any():
+        raise table.error("a flux has no time. Remove the row.", int(np.isnan(mjd).argmax()))
+    return mjd
+
+
 def reduce(
     table: Table, band: Sequence[str], flux: np.ndarray, error: np.ndarray, reference: Sequence[str]
 ) -> Table:
     """Make a table of nights from exposures in µJy. `reference` names each one's template."""
-    time = time_column(table)
-    if time is None:
-        raise table.error("there is no column of times. Give the file as the service wrote it.")
-    mjd = read_times(table, time)
-    if np.isnan(mjd).any():
-        raise table.error("a flux has no time. Remove the row.", int(np.isnan(mjd).argmax()))
-    bands, flux, error = np.array(band), flux.copy(), error.copy()
-    nightly = _nights(mjd, bands, flux, error)[0]
-    start, peak = _start_and_peak(nightly["mjd"], nightly["flux"])
+    mjd, bands = times(table), np.array(band)
     groups = np.array([f"{a} {b}".strip() for a, b in zip(band, reference, strict=True)])
-    keep, lacking = np.ones(mjd.size, dtype=bool), []
-    for name in np.unique(groups):
-        rows = groups == name
-        dark = rows & (mjd < start - MARGIN)
-        dark = dark if dark.sum() >= MIN_BASELINE else dark | (rows & (mjd > peak + FADED))
-        if dark.sum() < MIN_BASELINE:
-            lacking.append(str(name))
-            continue
-        level, excess, wild = _baseline(flux[dark], error[dark])
-        flux[rows], error[rows] = flux[rows] - level, error[rows] * excess
-        keep[np.flatnonzero(dark)[wild]] = False
-        table.notes.append(
-            f"{name}: a baseline of {level:.1f} µJy from {dark.sum()} exposures was subtracted, "
-            f"less {wild.sum()} outlier(s), and the errors were scaled by {excess:.2f}."
-        )
-    if lacking:
-        table.warnings.append(
-            f"No baseline was subtracted from {', '.join(lacking)}, for want of {MIN_BASELINE} "
-            "exposures without the supernova. Request the photometry from some months earlier."
-        )
+    once = np.unique(np.rec.fromarrays([mjd, groups, flux.round(1)]), return_index=True)[1]
+    if once.size < mjd.size:
+        table.notes.append(f"{mjd.size - once.size} repeat(s) of an exposure were left out.")
+    mjd, bands, groups, flux, error = (x[once] for x in (mjd, bands, groups, flux, error))
+    keep = _subtract_baselines(table, mjd, groups, flux, error)
     nightly, clipped = _nights(mjd[keep], bands[keep], flux[keep], error[keep])
     table.notes.append(
         f"{keep.sum()} exposures were averaged into {nightly['mjd'].size} points, one for each "
@@ -74,24 +62,61 @@ def reduce(
     return result
 
 
-def _baseline(flux: np.ndarray, error: np.ndarray) -> tuple[float, float, np.ndarray]:
-    """The level of empty sky, the factor by which it scatters beyond its errors, and outliers."""
-    pulls = (flux - np.median(flux)) / error
-    wild = np.abs(pulls) > OUTLIER * max(1.0, 1.4826 * np.median(np.abs(pulls)))
-    level = np.average(flux[~wild], weights=error[~wild] ** -2.0)
-    chi2 = np.sum(((flux - level) / error)[~wild] ** 2) / (np.sum(~wild) - 1)
-    return float(level), max(1.0, float(np.sqrt(chi2))), wild
+def _subtract_baselines(
+    table: Table, mjd: np.ndarray, groups: np.ndarray, flux: np.ndarray, error: np.ndarray
+) -> np.ndarray:
+    """Correct `flux` and `error` in place, and return which exposures to keep."""
+    nightly = _nights(mjd, groups, flux, error)[0]
+    members = {str(name): np.flatnonzero(groups == name) for name in np.unique(groups)}
+    span = baseline.start_and_peak(
+        [
+            baseline.Nights(
+                *(nightly[x][nightly["band"] == name] for x in ("mjd", "flux", "flux_err"))
+            )
+            for name in members
+        ]
+    )
+    early = mjd < (span[0] - baseline.MARGIN if span else -np.inf)
+    keep, lacking = np.ones(mjd.size, dtype=bool), []
+    for name, rows in members.items():
+        dark = rows[baseline.outside(mjd[rows], span, MIN_BASELINE)]
+        if dark.size >= MIN_BASELINE:
+            level, excess, wild = baseline.level(flux[dark], error[dark])
+            flux[rows], error[rows] = flux[rows] - level, error[rows] * excess
+            lasting = _lasting(mjd[dark], wild & (flux[dark] > 0))
+            keep[dark[wild & ~lasting & early[dark]]] = False
+            table.notes.append(
+                f"{name}: a baseline of {level:.1f} µJy from {dark.size} exposures was subtracted, "
+                f"less {wild.sum()} outlier(s), and the errors were scaled by {excess:.2f}."
+            )
+            if lasting.any():
+                table.warnings.append(
+                    f"{name} stands above its baseline for several nights from MJD "
+                    f"{mjd[dark][lasting][0]:.1f}, far from the peak. These are kept: remove them "
+                    "unless they are the supernova."
+                )
+        elif early[rows].all() and np.median(flux[rows] / error[rows]) > 3:
+            keep[rows] = False
+            table.notes.append(
+                f"{name}: {rows.size} exposure(s) from before the supernova were left out, as they "
+                "have an offset and are too few to measure it."
+            )
+        else:
+            lacking.append(name)
+    if lacking:
+        table.warnings.append(
+            f"No baseline was subtracted from {', '.join(lacking)}, for want of {MIN_BASELINE} "
+            "exposures without the supernova. Request the photometry from some months earlier."
+        )
+    return keep
 
 
-def _start_and_peak(mjd: np.ndarray, flux: np.ndarray) -> tuple[float, float]:
-    """The last night before the peak that lies within a tenth of the rise, and the peak."""
-    order = np.argsort(mjd)
-    half = 2 if mjd.size >= 15 else 1
-    smooth = np.median(sliding_window_view(np.pad(flux[order], half, "symmetric"), 2 * half + 1), 1)
-    peak = int(smooth.argmax())
-    floor = np.quantile(smooth[: peak + 1], 0.1, method="lower")
-    dark = np.flatnonzero(smooth[: peak + 1] <= floor + 0.1 * (smooth[peak] - floor))
-    return float(mjd[order][dark[-1]]), float(mjd[order][peak])
+def _lasting(mjd: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Of exposures in order of time, the unbroken runs of high ones that span several nights."""
+    lasting = np.zeros(mjd.size, dtype=bool)
+    for start, end in np.flatnonzero(np.diff(np.pad(high, 1))).reshape(-1, 2):
+        lasting[start:end] = end - start > 2 and mjd[end - 1] - mjd[start] > NIGHT
+    return lasting
 
 
 def _nights(
@@ -108,7 +133,7 @@ def _nights(
     for rows in map(np.array, nights):
         if rows.size > 2:
             middle = np.median(flux[rows])
-            near = np.abs(flux[rows] - middle) <= OUTLIER * error[rows] + 0.1 * abs(middle)
+            near = np.abs(flux[rows] - middle) <= baseline.OUTLIER * error[rows] + 0.1 * abs(middle)
             if near.sum() > rows.size / 2:
                 rows, clipped = rows[near], clipped + int(np.sum(~near))
         weight = error[rows] ** -2.0

@@ -13,7 +13,9 @@ from xiphot.readers.units import is_spectral
 
 Header = dict[str, Any]
 _AXIS_CARD = re.compile(r"C(RVAL|RPIX|DELT|TYPE|UNIT)\d|(CD|PC|LTM)\d_\d|LTV\d|DC-FLAG|WA[TX].*")
-_OF_NOTE = re.compile(r"1\.? ?\+ ?z|rest[- _]?(frame|wave)|redshift|doppler|redden", re.IGNORECASE)
+_OF_NOTE = re.compile(
+    r"1\.? ?\+ ?z|rest[- _]?(frame|wave)|redshift|doppler|redden|to air|to vac", re.IGNORECASE
+)
 _UNCERTAINTIES = ("error", "flux_error", "variance", "inverse_variance")
 
 
@@ -39,7 +41,7 @@ def header(hdus: Any, hdu: Any) -> Header:
 
 
 def with_header(table: Table, hdus: Any, hdu: Any) -> Table:
-    """Add the header's values, and those of its comments that speak of the frame or of dust."""
+    """Add the header's values, and those of its comments that speak of frame, medium or dust."""
     table.meta = flat_meta(header(hdus, hdu)) | table.meta
     lines = (
         str(value) if key in ("COMMENT", "HISTORY") else f"{key} = {value} / {comment}"
@@ -71,18 +73,22 @@ def pixels(hdu: Any, source: str) -> np.ndarray:
     return data.reshape((1,) * (3 - data.ndim) + data.shape)
 
 
-def image_table(source: str, format: str, hdus: Any, cube: np.ndarray, aperture: int) -> Table:
+def image_table(
+    source: str, format: str, hdus: Any, cube: np.ndarray, aperture: int, hdu: Any = None
+) -> Table:
     """One aperture's flux, with what other bands and extensions hold of errors and wavelengths."""
-    hdu = first_image(hdus)
+    hdu = first_image(hdus) if hdu is None else hdu
+    versions = {other.ver for other in hdus if other.name == hdu.name}
     cards, arrays, units = header(hdus, hdu), {"flux": cube[0, aperture]}, {}
     for band in range(1, len(cube)):
         if re.match(r"sigma|err", str(cards.get(f"BANDID{band + 1}", "")), re.IGNORECASE):
             arrays["error"] = cube[band, aperture]
     for other in hdus:
-        if other is not hdu and other.is_image and other.shape == hdu.shape:
+        is_its_own = other.ver == hdu.ver or len(versions) == 1
+        if other is not hdu and other.is_image and other.shape == hdu.shape and is_its_own:
             role = "variance" if other.name == "STAT" else parse_label(other.name).role
-            if role in (*_UNCERTAINTIES, "wavelength", "quality"):
-                name = "qual" if role == "quality" else role
+            if role in (*_UNCERTAINTIES, "wavelength", "quality", "mask", "good"):
+                name = other.name if role == "quality" else role
                 arrays[name] = np.reshape(other.data, (-1, cube.shape[-1]))[aperture]
                 units[name] = str(other.header.get("BUNIT", ""))
     table = from_arrays(source, format, arrays)

@@ -54,7 +54,7 @@ def read_coadd(table: Table) -> Table:
     elif not table.labels[flux].unit and (table.numbers(flux) > 1e-6).any():  # not yet in cgs
         table.set_unit(FLUX_UNIT, flux)
     table.set_unit("Angstrom", *table.having("wavelength"))
-    table.meta["medium"] = "vacuum"
+    table.meta.setdefault("pypeline", "")  # which implies vacuum, unless the header says air
     return table
 
 

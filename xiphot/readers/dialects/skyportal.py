@@ -13,7 +13,7 @@ def read_photometry(table: Table) -> Table:
 
     The headings are the usual ones. Those that end in `_corr` are dereddened, and have no role.
     """
-    table.meta = {"magsys": "AB", "limitsigma": "5"} | table.meta
+    table.meta = {"magsys": "AB", "limitsigma": "5", "exacttimes": "true"} | table.meta
     return table
 
 

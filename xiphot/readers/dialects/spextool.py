@@ -7,7 +7,12 @@ from xiphot.readers.dialects.dialect import FileDialect, Request, TableDialect
 from xiphot.readers.tables.labels import parse_label
 from xiphot.readers.tables.table import Table, from_arrays
 
-_COLUMNS = ("wavelength", "flux", "error", "flag")
+_COLUMNS = (
+    "wavelength",
+    "flux",
+    "error",
+    "spextool_flag",
+)  # its flags mark pixels that were mended
 
 
 def _is_fits(hdus: Any) -> bool:

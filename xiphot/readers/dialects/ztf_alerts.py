@@ -45,7 +45,6 @@ def read(table: Table) -> Table:
 
 def _alerce_forced(table: Table) -> Table:
     """ALeRCE writes a forced flux as the magnitude of its size, and a sign."""
-    table.assign(mjd="mjd")
     mag = table.values("mag")
     size = flux_of(np.where((mag > 0) & (mag < 90), mag, np.nan))
     table.add("flux", np.where(is_negative(table, "isdiffpos"), -size, size))

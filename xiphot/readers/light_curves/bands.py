@@ -23,7 +23,7 @@ _OTHER_LETTERS = {
     "atlas": {"cyan": "c", "orange": "o"},
     "gaia": {"gbp": "bp", "grp": "rp"},
     "2mass": {"k": "ks"},
-    "uvot": {"uu": "u", "bb": "b", "vv": "v"},
+    "uvot": {"uu": "u", "bb": "b", "vv": "v", "us": "u", "bs": "b", "vs": "v"},
     "csp": dict.fromkeys(("v9844", "v3009", "v3014", "v0", "v1", "m", "n", "o"), "v")
     | {f"{x}{end}": x for x in "yjh" for end in ("s", "d", "dw", "rc1", "rc2")},
 }
@@ -31,6 +31,13 @@ _OTHER_LETTERS = {
 _OWN_NAMES = {"c": "atlas_c", "cyan": "atlas_c", "o": "atlas_o", "orange": "atlas_o"}
 _OWN_NAMES |= {"Ks": "2mass_Ks", "K_s": "2mass_Ks", "zg": "ztf_g", "zr": "ztf_r", "zi": "ztf_i"}
 _OWN_NAMES |= {f"{x}_S": f"uvot_{x.lower()}" for x in "UBV"}
+_OWN_NAMES |= {"zs": "ps1_z", "z_s": "ps1_z"}  # Las Cumbres's is Pan-STARRS's filter
+# Instruments that borrow the name of a standard band for a quite different one, and those names.
+_BORROWED = {
+    r"tess|kepler|k2|unfiltered|clear|white|gaia\w*": r"[UBVRIugriz]\W?[cjp]?",
+    r"goto\w*": r"[BRgr]",
+    r"skymapper|mephisto": r"[uvV]",
+}
 
 
 def surveys_in(text: str) -> list[str]:
@@ -40,6 +47,15 @@ def surveys_in(text: str) -> list[str]:
         for survey, spelling in SURVEYS.items()
         if re.search(rf"(?<![a-z0-9])({spelling})(?![a-z0-9])", text, re.IGNORECASE)
     ]
+
+
+def borrower(name: str, instrument: str) -> str:
+    """The instrument in a text for which a name is not the standard band's, as R is for TESS."""
+    for spelling, borrowed in _BORROWED.items():
+        found = re.search(rf"(?<![a-z0-9])({spelling})(?![a-z0-9])", instrument, re.IGNORECASE)
+        if found and re.fullmatch(borrowed, name):
+            return found[0]
+    return ""
 
 
 def is_ultraviolet(name: str) -> bool:

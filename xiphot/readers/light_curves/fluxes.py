@@ -1,6 +1,7 @@
 """Fluxes with zero points as magnitudes and limits, and the other way round."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,16 @@ from xiphot.readers.tables.table import Table
 from xiphot.readers.units import MAG_PER_LN, flux_of, split_scale
 
 SURE_SIGMA = 5.0  # years of empty sky hold some points of three sigma, but none of five
+ROUNDING = 0.02  # mag: a flux and a magnitude that restate each other agree this well
 _IN_MICROJANSKY = {"": 1e6, "m": 1e3, "u": 1.0, "µ": 1.0, "μ": 1.0, "micro": 1.0, "n": 1e-3}
 
 
 class Fluxes(NamedTuple):
-    """On the scale of FLUX_ZERO_POINT; `in_ab` if their unit is a jansky."""
+    """On the scale of FLUX_ZERO_POINT; `in_ab` where their unit is a jansky."""
 
     flux: np.ndarray
     error: np.ndarray
-    in_ab: bool
+    in_ab: np.ndarray
 
 
 def read_fluxes(table: Table) -> Fluxes | None:
@@ -45,9 +47,8 @@ def read_fluxes(table: Table) -> Fluxes | None:
         nearest = min(errors, key=lambda i: abs(i - column - 1))
         error = table.numbers(nearest) * (_in_microjansky(table.labels[nearest].unit) or scale)
     flux = np.where(np.isfinite(flux * scale), flux * scale, np.nan)
-    return Fluxes(
-        flux, np.where((error > 0) & (error < np.inf), error, np.nan), bool(units[column])
-    )
+    error = np.where((error > 0) & (error < np.inf), error, np.nan)
+    return Fluxes(flux, error, np.full(len(table), bool(units[column])))
 
 
 def _in_microjansky(unit: str) -> float | None:
@@ -70,3 +71,80 @@ def as_magnitudes(
         bound = np.where(np.isnan(flux), limit_sigma * error, flux.clip(0) + LIMIT_SIGMA * error)
         mag = FLUX_ZERO_POINT - 2.5 * np.log10(np.where(seen, flux, bound))
         return mag, np.where(seen, MAG_PER_LN * error / flux, np.nan), ~seen & np.isfinite(mag)
+
+
+def excess(mag: np.ndarray, flux: np.ndarray, error: np.ndarray) -> float:
+    """By how much the magnitudes of sure detections exceed those of their fluxes; NaN if none."""
+    rows = (mag > 1) & (mag < 35) & (flux > SURE_SIGMA * error) & (flux > 0)
+    return float(np.median(_offsets(mag[rows], flux[rows]))) if rows.any() else np.nan
+
+
+def _offsets(mag: np.ndarray, flux: np.ndarray) -> np.ndarray:
+    return mag + 2.5 * np.log10(flux) - FLUX_ZERO_POINT
+
+
+def tied_to_magnitudes(
+    table: Table,
+    measured: Fluxes,
+    mag: np.ndarray,
+    mag_error: np.ndarray,
+    groups: Sequence[tuple[str, str]],
+) -> Fluxes:
+    """Check fluxes against the magnitudes beside them, which hold where the two disagree.
+
+    `mag` is NaN but for detections, and `groups` gives each row's instrument and band. A group's
+    fluxes are rescaled if they are off by one factor, and else set aside where they are off.
+    """
+    flux, error, in_ab = (column.copy() for column in measured)
+    instrument, band = np.array(groups).T
+    both = np.isfinite(mag) & (flux > 0)
+    if not both.any():
+        return measured
+    offset, sigma = np.full((2, mag.size), np.nan)
+    offset[both] = _offsets(mag[both], flux[both])
+    sigma[both] = np.hypot(*np.nan_to_num([mag_error[both], MAG_PER_LN * error[both] / flux[both]]))
+    sure = both & ~(flux < LIMIT_SIGMA * error)
+    rescaled, set_aside = {}, []
+    for camera, name in sorted(set(groups)):
+        own = instrument == camera
+        rows = own & (band == name)
+        guides = next((x for x in (rows & sure, rows & both, own & sure) if x.any()), None)
+        if guides is None:
+            continue
+        shift = float(np.median(offset[guides]))
+        least = ROUNDING if guides.sum() > 2 else max(0.1, 3 * float(np.min(sigma[guides])))
+        if abs(shift) > least and np.median(np.abs(offset[guides] - shift)) < ROUNDING:
+            factor = 10 ** (-0.4 * shift)
+            flux[rows], error[rows], in_ab[rows] = flux[rows] * factor, error[rows] * factor, False
+            offset[rows] -= shift
+            rescaled[name] = shift
+        firm = rows & both & (sure | ((mag_error > 0) & (mag_error < 0.2)))
+        off = firm & (np.abs(offset) > 0.2) & _apart(mag, mag_error, flux, error)
+        if off.any():
+            off = rows if off.sum() > firm.sum() / 2 else off
+            flux[off] = error[off] = np.nan
+            set_aside.append(f"{off.sum()} in {name}")
+    _tell(table, rescaled, set_aside)
+    return Fluxes(flux, error, in_ab)
+
+
+def _apart(
+    mag: np.ndarray, mag_error: np.ndarray, flux: np.ndarray, error: np.ndarray
+) -> np.ndarray:
+    """Where a magnitude and a flux differ by over five sigma."""
+    implied = flux_of(mag)
+    sigma = np.hypot(*np.nan_to_num([implied * mag_error / MAG_PER_LN, error]))
+    return np.asarray(np.abs(implied - flux) > SURE_SIGMA * sigma)
+
+
+def _tell(table: Table, rescaled: dict[str, float], set_aside: list[str]) -> None:
+    if rescaled:
+        (table.warnings if max(map(abs, rescaled.values())) > 0.1 else table.notes).append(
+            "The fluxes were brought to the scale of the magnitudes beside them, by "
+            f"{', '.join(f'{x:+.2f} mag in {name}' for name, x in rescaled.items())}."
+        )
+    if set_aside:
+        table.warnings.append(
+            "Some fluxes contradict the magnitudes beside them, and are not used: "
+            f"{', '.join(set_aside)}. Remove the magnitudes if the fluxes are right."
+        )

@@ -4,7 +4,13 @@ import re
 
 import numpy as np
 
-from xiphot.readers.light_curves.bands import SURVEYS, BandNames, is_ultraviolet, surveys_in
+from xiphot.readers.light_curves.bands import (
+    SURVEYS,
+    BandNames,
+    borrower,
+    is_ultraviolet,
+    surveys_in,
+)
 from xiphot.readers.light_curves.magnitudes import Measurements
 from xiphot.readers.tables.table import Table
 
@@ -15,6 +21,7 @@ _REMEDY = "A column `instrument`, or [bands] in the supernova file, says otherwi
 
 def identify(table: Table, found: Measurements, names: BandNames) -> tuple[np.ndarray, list[str]]:
     """Return each row's passband, "" where it is unknown, and its full name for messages."""
+    found = found._replace(band=_unborrowed(table, found, names))
     origin = _origins(table, found, names)
     open_names = {band for band, survey in zip(found.band, origin, strict=True) if not survey}
     if doubtful := names.in_doubt(open_names):
@@ -40,6 +47,19 @@ def identify(table: Table, found: Measurements, names: BandNames) -> tuple[np.nd
         table.notes.append(f"Read band {', '.join(renamed)}.")
     titles = [f"UVOT {band}" if "uvot" in survey else band for band, survey in pairs]
     return np.array([resolved[pair] or "" for pair in pairs]), titles
+
+
+def _unborrowed(table: Table, found: Measurements, names: BandNames) -> list[str]:
+    """Each row's band, which is "TESS R" for TESS's R."""
+    in_header = " ".join(table.meta.get(key, "") for key in _HEADER_KEYS)
+    in_header = in_header if len(in_header.split()) == 1 else ""  # else it may list several
+    pairs = [(x, y.strip() or in_header) for x, y in zip(found.band, found.instrument, strict=True)]
+    named = {}
+    for band, instrument in set(pairs):
+        other = borrower(band, instrument)
+        is_known = names.resolve(band, instrument) != names.resolve(band)  # Gaia's g is its G
+        named[band, instrument] = f"{other} {band}" if other and not is_known else band
+    return [named[pair] for pair in pairs]
 
 
 def _origins(table: Table, found: Measurements, names: BandNames) -> list[str]:

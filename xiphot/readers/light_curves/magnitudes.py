@@ -7,8 +7,9 @@ import numpy as np
 
 from core_mc.errors import InputError
 from inference.observations import LIMIT_SIGMA
-from xiphot.readers.light_curves import fluxes
+from xiphot.readers.light_curves import columns, flags, fluxes
 from xiphot.readers.light_curves.bands import BandNames
+from xiphot.readers.light_curves.columns import LAYOUTS, ONE_BAND
 from xiphot.readers.numerals import is_missing
 from xiphot.readers.tables.cells import MEASUREMENT, is_value
 from xiphot.readers.tables.facts import number
@@ -17,6 +18,7 @@ from xiphot.readers.tables.table import Table
 from xiphot.readers.tables.times import TIME_ROLES, read_times, time_column
 from xiphot.readers.units import MAG_PER_LN, flux_of, system_in
 
+MAX_ERROR = 2.0  # mag; a larger error, or a negative one, is a code and not a measurement
 _FIRM = 0.1  # mag: a point with a smaller error is a detection, whatever limit stands beside it
 _YES = re.compile(r"1(\.0*)?|t|true|y|yes|x|[<>]|ul|upper|limit|upper ?limit", re.IGNORECASE)
 _NO = re.compile(r"0(\.0*)?|f|false|n|no|=", re.IGNORECASE)
@@ -25,8 +27,6 @@ _LIMIT = r"(?i:upper_?limit|limit|lim|ul|l)"
 _MAG = r"(?i:[ _.-]?mag(?:nitude)?[ _.-]?)"
 _SYSTEM_KEYS = ("magsys", "system", "magsystem", "magnitudesystem", "photometricsystem", "zpsys")
 _BAND_KEY = r"(photometric)?(filter|band|passband|bandpass)(name|used)?"
-_LAYOUTS = "Head the columns mjd, band, mag and mag_err, or mjd and a band each (B, B_err, V, ...)."
-_ONE_BAND = "If all are in one band, name it with --band (band in a supernova file)."
 
 
 class Measurements(NamedTuple):
@@ -60,27 +60,28 @@ class _Series(NamedTuple):
 def measurements(table: Table, names: BandNames) -> Measurements:
     named = next((v for k, v in table.meta.items() if re.fullmatch(_BAND_KEY, k)), "")
     if not any(label.role for label in table.labels):
-        _name_by_content(table, names, bool(named))
+        columns.name_by_content(table, names, bool(named))
+    if not table.is_vouched and (named or table.having("band")):
+        columns.find_magnitudes(table)
     if named and not table.having("band") and table.having("mag", "flux"):
         table.add("band", named)
         table.notes.append(f"All rows are in band {named}.")
     time = time_column(table)
     if time is None:
-        raise table.error(f"no heading ({table.headings()}) is mjd, jd or date. {_LAYOUTS}")
-    for column in table.having("object"):
-        objects = {re.sub(r"^(sn|at)|\W", "", x.lower()) for x in table.texts(column) if x}
-        if len({name for name in objects if re.match(r"\d{4}[a-z]", name)}) > 1:
-            raise table.error(f"{table.title(column)} names several supernovae. Keep one.")
+        raise table.error(f"no heading ({table.headings()}) is mjd, jd or date. {LAYOUTS}")
+    columns.check_objects(table)
+    unseen = np.zeros(len(table), dtype=bool) if table.is_vouched else flags.apply(table, time)
     is_long = bool(table.having("band"))
     measured = fluxes.read_fluxes(table) if is_long else None
     series = [_long(table, measured is not None)] if is_long else _wide(table, names)
     mjd = np.tile(read_times(table, time), len(series))
     mag, error, limit, flux, flux_error = np.hstack([_values(table, one) for one in series])
+    limit = (limit != 0) | np.tile(unseen, len(series))
     described = [table.texts(column) for column in table.having("instrument")]
     instrument = [" ".join(words) for words in zip(*described, strict=True)] or [""] * len(table)
     found = Measurements(
         np.tile(np.arange(len(table)), len(series)),
-        *(mjd, mag, error, limit != 0, flux, flux_error),
+        *(mjd, mag, error, limit, flux, flux_error),
         [band for one in series for band in one.band],
         [system for one in series for system in _systems(table, one.mag)],
         instrument * len(series),
@@ -97,12 +98,19 @@ def _fill_from_fluxes(
     table: Table, found: Measurements, measured: fluxes.Fluxes, limit_sigma: float
 ) -> None:
     """A flux stands in for a magnitude that is missing, that is a limit, or that is mere noise."""
+    has_mag = (found.mag > 0) & (found.mag < 90)
+    detected = np.where(has_mag & ~found.limit & ~(found.error > MAX_ERROR), found.mag, np.nan)
+    groups = list(zip(found.instrument, found.band, strict=True))
+    measured = fluxes.tied_to_magnitudes(table, measured, detected, found.error, groups)
     mag, error, limit = fluxes.as_magnitudes(found.mjd, *measured[:2], limit_sigma)
-    has_flux, has_mag = np.isfinite(measured.flux), (found.mag > 0) & (found.mag < 90)
-    rows = np.isfinite(mag) & (~has_mag | (has_flux & (found.limit | limit)))
+    rows = np.isfinite(mag) & (~has_mag | (np.isfinite(measured.flux) & (found.limit | limit)))
+    if table.is_vouched and "ownlimits" in table.meta:
+        mag = np.where(has_mag & found.limit & limit, found.mag, mag)
+    lacking = has_mag & ~found.limit & np.isnan(found.error)
+    found.error[lacking] = error[lacking]
     found.mag[rows], found.error[rows], found.limit[rows] = mag[rows], error[rows], limit[rows]
     found.flux[rows], found.flux_error[rows] = measured.flux[rows], measured.error[rows]
-    for row in np.flatnonzero(rows) if measured.in_ab else ():
+    for row in np.flatnonzero(rows & measured.in_ab):
         found.system[row] = "AB"
     if rows.any():
         table.notes.append(
@@ -110,46 +118,33 @@ def _fill_from_fluxes(
         )
 
 
-def _name_by_content(table: Table, names: BandNames, has_band: bool) -> None:
-    """Without headings, accept a column of bands among time, magnitude and error, in that order."""
-    columns = range(len(table.columns))
-    bands = [i for i in columns if any(names.resolve(x) for x in set(table.texts(i)))]
-    count = len(columns) - len(bands)
-    if len(bands) != (not has_band) or count not in (2, 3):
-        raise table.error(f"the columns have no known headings. {_LAYOUTS} {_ONE_BAND}")
-    roles = ["time", "mag", "mag_error"][:count]
-    for column in bands:
-        roles.insert(column, "band")
-    table.labels = [Label(role=role) for role in roles]
-    table.notes.append(f"The columns have no known headings, and are read as {', '.join(roles)}.")
-
-
 def _long(table: Table, has_fluxes: bool) -> _Series:
     band, mag = table.find("band"), table.find("mag")
     depths = [i for i in table.having("limit") if _is_depth(table, i)]
     if band is None or (mag is None and not has_fluxes and not depths):
         convert = "Convert the fluxes, or give their unit, as in flux (uJy), or a column zp."
-        cause = convert if table.having("flux") else _LAYOUTS
+        cause = convert if table.having("flux") else LAYOUTS
         raise table.error(f"no heading ({table.headings()}) is a magnitude. {cause}")
     error = None if mag is None else table.find("mag_error", "error")
     if table.doubt and error != len(table.columns) - 1:
         raise InputError(table.doubt)
-    flags = [i for i in table.having("limit") if i not in depths] + table.having("detected")
-    limit, depth = next(iter(flags), None), next(iter(depths), None)
-    used = {band, mag, error, limit, depth, *table.having(*TIME_ROLES, "system", "instrument")}
+    marks = [i for i in table.having("limit") if i not in depths] + table.having("detected")
+    limit, depth = next(iter(marks), None), next(iter(depths), None)
+    used = {band, mag, error, limit, depth}
+    used |= {*table.having(*TIME_ROLES, "system", "instrument", "flag")}
     used |= {*table.having("flux", "flux_error", "zero_point", "error")} if has_fluxes else set()
-    unused = [x.text for i, x in enumerate(table.labels) if i not in used and x.text]
-    if unused and not table.is_vouched:
-        doubtful = any(re.search("err|unc|sig|lim|flag|det", text, re.I) for text in unused)
-        told = table.warnings if doubtful else table.notes
-        told.append(f"These columns are not used: {', '.join(unused)}.")
+    if not table.is_vouched:
+        unused = [i for i, label in enumerate(table.labels) if i not in used and label.text]
+        if mag is None and not has_fluxes:
+            columns.refuse_hidden_magnitudes(table, unused)
+        flags.tell_unused(table, unused)
     return _Series(table.texts(band), mag, error, limit, depth)
 
 
 def _wide(table: Table, names: BandNames) -> list[_Series]:
     if table.doubt:
         raise InputError(table.doubt)
-    others = table.having(*TIME_ROLES, "system", "instrument", "object")
+    others = table.having(*TIME_ROLES, "system", "instrument", "object", "flag")
     titles = {
         i: label.name if names.resolve(label.name) else re.sub(_MAG, "", label.name).strip()
         for i, label in enumerate(table.labels)
@@ -185,7 +180,7 @@ def _wide(table: Table, names: BandNames) -> list[_Series]:
         and (names.resolve(title) or _holds_magnitudes(table, i))
     ]
     if not series:
-        raise table.error(f"no heading ({table.headings()}) is a band. {_LAYOUTS} {_ONE_BAND}")
+        raise table.error(f"no heading ({table.headings()}) is a band. {LAYOUTS} {ONE_BAND}")
     companions = {column for one in series for column in (one.error, one.limit)}
     series = [one for one in series if one.mag not in companions]
     for column in set(table.having("limit", "detected")) - companions:
@@ -201,6 +196,7 @@ def _wide(table: Table, names: BandNames) -> list[_Series]:
     ]
     if unused := [table.labels[i].text for i in titles if i not in used and _has_values(table, i)]:
         table.warnings.append(f"These columns are no known band or error: {', '.join(unused)}.")
+    flags.tell_unused(table, [i for i in titles if i not in used and not _has_values(table, i)])
     return series
 
 

@@ -10,16 +10,18 @@ import numpy as np
 from core_mc.spectrum.passbands import Passband
 from inference.observations import Photometry
 from xiphot.readers.dialects.forced import NIGHT
-from xiphot.readers.light_curves import systems
+from xiphot.readers.light_curves import repeats, systems
 from xiphot.readers.light_curves.bands import BandNames
 from xiphot.readers.light_curves.identity import identify
-from xiphot.readers.light_curves.magnitudes import Measurements, measurements
+from xiphot.readers.light_curves.magnitudes import MAX_ERROR, Measurements, measurements
 from xiphot.readers.limits import within_memory
 from xiphot.readers.load import load_table
+from xiphot.readers.tables import remarks
 from xiphot.readers.tables.table import BARE, Table
 
 MAGNITUDE_RANGE = (1.0, 35.0)
-MAX_ERROR = 2.0  # mag; a larger error, or a negative one, is a code and not a measurement
+# Brighter than this a survey's images saturate, and its photometry has no flag for it.
+SATURATION = {"atlas_": 12.0, "ztf_": 12.5}
 
 
 def read_photometry(
@@ -86,6 +88,9 @@ def _photometry(table: Table, found: Measurements, names: BandNames) -> Photomet
     if unknown:
         table.warnings.append(f"Magnitudes in unknown bands were skipped: {listed}. {remedy}")
 
+    keep &= ~repeats.remeasured(table, found, band, keep)
+    _warn_if_corrected(table)
+    _warn_if_saturated(table, band[keep & ~found.limit], found.mag[keep & ~found.limit])
     used = {name: names.passbands[name] for name in sorted(set(band[keep].tolist()))}
     shift = systems.shifts(table, found.system, band, used)
     mag, scale = found.mag + shift, 10 ** (-0.4 * shift)
@@ -106,6 +111,27 @@ def _photometry(table: Table, found: Measurements, names: BandNames) -> Photomet
         flux_err=(found.flux_error * scale)[keep],
     )
     return combine([photometry])
+
+
+def _warn_if_corrected(table: Table) -> None:
+    corrections = {
+        remarks.DEREDDENED_PHOTOMETRY: "If it is dereddened, do not remove that dust twice.",
+        remarks.AT_REST: "Give magnitudes as observed, without a K-correction.",
+    }
+    found: dict[str, str] = {}
+    for pattern, remedy in corrections.items():
+        if said := remarks.affirmed(table, pattern):
+            found[said] = f"{found.get(said, '')} {remedy}"
+    table.warnings += [f"The file says {said!r}.{remedy}" for said, remedy in found.items()]
+
+
+def _warn_if_saturated(table: Table, band: np.ndarray, mag: np.ndarray) -> None:
+    for survey, brightest in SATURATION.items():
+        if count := np.sum(np.char.startswith(band, survey) & (mag < brightest)):
+            table.warnings.append(
+                f"{count} magnitude(s) are brighter than {brightest:g}, where "
+                f"{survey[:-1].upper()} saturates, and may be too faint. Check or remove them."
+            )
 
 
 def _measured(table: Table, found: Measurements, known: np.ndarray) -> np.ndarray:
@@ -142,9 +168,10 @@ def combine(parts: Sequence[Photometry]) -> Photometry:
     )
     records = np.rec.fromarrays([mjd, band, mag, np.nan_to_num(error), limit])
     rows = np.unique(records, return_index=True)[1]
+    rows = rows[~repeats.copies(mjd[rows], band[rows], mag[rows], error[rows], limit[rows])]
     notes = [note for part in parts for note in part.notes]
     if rows.size < mjd.size:
-        notes.append(f"{mjd.size - rows.size} exact repeat(s) were left out.")
+        notes.append(f"{mjd.size - rows.size} repeat(s) were left out.")
     if (again := np.concatenate([_measured_again(part, parts) for part in parts])[rows]).any():
         notes.append(f"{again.sum()} point(s) were left out for a survey's fluxes of that night.")
         rows = rows[~again]

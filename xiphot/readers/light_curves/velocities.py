@@ -35,6 +35,7 @@ def interpret(table: Table) -> Velocities:
             Label(role=r, unit=x.unit) for r, x in zip(roles, table.labels, strict=True)
         ]
         table.notes.append(f"The columns have no headings, and are read as {', '.join(roles)}.")
+    _keep_the_photospheres(table)
     time, column = time_column(table), table.find("velocity")
     error_column = table.find("velocity_error", "error")
     if time is None or column is None:
@@ -74,6 +75,21 @@ def interpret(table: Table) -> Velocities:
     error = np.where(error > 0, error, np.nan)
     notes = tuple(table.notes + table.warnings)
     return Velocities(mjd[order], velocity[order], error[order], Path(table.source).name, notes)
+
+
+def _keep_the_photospheres(table: Table) -> None:
+    """Lines form at different heights, and Fe II 5169 is the usual measure of the photosphere."""
+    lines = [re.sub(r"[\W_]", "", x.lower()) for x in table.cells("line", "ion", "feature")]
+    iron = {line for line in lines if line.startswith("fe")}
+    if iron:
+        iron = {line for line in iron if "5169" in line} or iron
+        others = [line not in iron and bool(line) for line in lines]
+        table.drop(others, "of other lines than Fe II 5169", warn=True)
+    elif any(re.match(r"h(a|α|b|β|i?6563|i?4861)", line) for line in lines):
+        table.warnings.append(
+            "The velocities are hydrogen's, which absorbs above the photosphere. Give those of "
+            "Fe II 5169, or convert them."
+        )
 
 
 def _in_km_s(table: Table, column: int) -> float:

@@ -45,7 +45,20 @@ def choose_columns(table: Table, given: str | Sequence[str | int] | None) -> Col
     named = any(x.role or not _PLACEHOLDER.fullmatch(x.key) for x in table.labels)
     columns = _by_heading(table) if named else _by_position(table)
     _check_order(table, columns)
-    return _with_power(table, columns)
+    _warn_of_unused_flags(table, columns)
+    return _with_errors(table, columns)
+
+
+def _warn_of_unused_flags(table: Table, columns: Columns) -> None:
+    if table.is_vouched or table.having("inverse_variance"):  # a weight of 0 does their work
+        return
+    for i in set(table.having("")) - set(columns[:3]):
+        is_flag = re.search(r"flag|mask|qual|bad|valid|reject", table.labels[i].key)
+        if is_flag and len(set(table.texts(i))) > 1:
+            table.warnings.append(
+                f"The flags in {table.title(i)} are not used. If 0 marks the good pixels, head "
+                "it dq."
+            )
 
 
 def _given(table: Table, given: str | Sequence[str | int]) -> Columns:
@@ -73,7 +86,39 @@ def _given(table: Table, given: str | Sequence[str | int]) -> Columns:
     if len(found) == 2:
         return Columns(found[0], found[1])
     columns = Columns(found[0], found[1], found[2], power or 1.0)
-    return columns if power else _with_power(table, columns)
+    return columns if power else _with_errors(table, columns)
+
+
+def _with_errors(table: Table, columns: Columns) -> Columns:
+    """Set aside a column that is no error of this flux: it would hide every misfit."""
+    if columns.error is None or table.labels[columns.flux].role == "mag":
+        return _with_power(table, columns)
+    error = columns.error
+    flux, third = table.numbers(columns.flux), table.numbers(error)
+    good = np.isfinite(flux) & np.isfinite(third) & (flux != 0) & (third != 0)
+    flux, third = flux[good], third[good]
+    if flux.size < 5:
+        return _with_power(table, columns)
+    with np.errstate(all="ignore"):
+        if np.mean(np.abs(np.abs(third / flux) - 1) < 1e-3) > 0.9:
+            fault = "repeats the flux"
+        else:
+            columns = _with_power(table, columns)
+            sigma = np.median(np.abs(third)) ** columns.power
+            is_huge = sigma > max(0.5 * np.median(np.abs(flux)), 20 * _scatter(flux))
+            if not is_huge or table.labels[error].unit not in ("", table.labels[columns.flux].unit):
+                return columns
+            fault = "is about as large as the flux or larger, and far above its scatter"
+    table.warnings.append(
+        f"The error in {table.title(error)} {fault}. It is set aside, and the errors "
+        "are estimated from the scatter."
+    )
+    return Columns(columns.wavelength, columns.flux)
+
+
+def _scatter(flux: np.ndarray) -> float:
+    """The noise, from second differences (Stoehr et al. 2008)."""
+    return float(0.6 * np.median(np.abs(2 * flux[2:-2] - flux[:-4] - flux[4:])))
 
 
 def _with_power(table: Table, columns: Columns) -> Columns:
@@ -110,7 +155,7 @@ def _misses(flux: np.ndarray, third: np.ndarray) -> dict[str, tuple[float, float
     if flux.size < 5:
         return {}
     with np.errstate(all="ignore"):
-        scatter = 0.6 * np.median(np.abs(2 * flux[2:-2] - flux[:-4] - flux[4:]))
+        scatter = np.float64(_scatter(flux))
         level = np.median(np.abs(flux))
         low, high = min(0.05 * scatter, 1e-3 * level), max(0.3 * level, 5 * scatter)
         sigmas = {kind: np.median(third) ** power for kind, power in POWERS.items()}

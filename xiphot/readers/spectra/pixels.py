@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from inference.observations import Interval
+from xiphot.readers.tables.facts import number
 from xiphot.readers.tables.table import Table
 
 MIN_POINTS = 10
@@ -33,9 +34,7 @@ def tidy(
     if error is not None:
         drop(np.isposinf(error), "of zero weight")
     for column in table.having("quality"):
-        flagged = table.numbers(column) != 0
-        if flagged.mean() < 0.5:
-            drop(flagged, f"flagged in {table.title(column)}")
+        drop(_flagged(table, column), f"flagged in {table.title(column)}")
     for column in table.having("good"):
         drop(~is_set(table, column), f"masked in {table.title(column)}")
     for column in table.having("mask"):  # conventions differ, but most pixels are good
@@ -56,9 +55,28 @@ def tidy(
     return _merge_repeats(table, wavelength[order], flux[order], error)
 
 
+def _flagged(table: Table, column: int) -> np.ndarray:
+    """The bad pixels by a plane of quality flags, in which 0 is good."""
+    flagged = is_set(table, column)
+    # The space telescopes say which of their bits matter: JWST's first is DO_NOT_USE.
+    serious = 1 if table.meta.get("telescop") == "JWST" else number(table.meta.get("sdqflags"))
+    if serious and isinstance(table.columns[column], np.ndarray):
+        flagged = (np.nan_to_num(table.numbers(column)).astype(np.int64) & int(serious)) != 0
+    if flagged.mean() < (0.95 if table.labels[column].key == "dq" else 0.5):
+        return flagged
+    if len(set(table.texts(column))) > 1:
+        table.warnings.append(
+            f"Most pixels are flagged in {table.title(column)}, so its flags are not used. Mask "
+            "the bad ones."
+        )
+    return np.zeros(len(table), dtype=bool)
+
+
 def is_set(table: Table, column: int) -> np.ndarray:
     """Where a column of flags is true or not zero."""
-    return np.array([not re.fullmatch(r"[0.,]*|f|false", x, re.I) for x in table.texts(column)])
+    return np.array(
+        [not re.fullmatch(r"[0.,]*|f|false|n|no", x, re.I) for x in table.texts(column)]
+    )
 
 
 def _fill_values(flux: np.ndarray, keep: np.ndarray) -> np.ndarray:

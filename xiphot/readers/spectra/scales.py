@@ -1,4 +1,4 @@
-"""The units and medium of a spectrum: as the user says, or the file, or by assumption."""
+"""The units of a spectrum: as the user says, or the file, or by assumption."""
 
 import re
 from contextlib import suppress
@@ -8,11 +8,21 @@ import numpy as np
 from core_mc.spectrum.passbands import AB_FLUX
 from xiphot.readers import units
 from xiphot.readers.spectra.columns import Columns
+from xiphot.readers.tables import remarks
+from xiphot.readers.tables.facts import number
 from xiphot.readers.tables.table import Table
 
 WAVELENGTH_RANGE = (800.0, 3e5)  # Å
 TRUE = ("t", "true", "yes", "1")
 _WAVELENGTH_KEYS = ("wavelengthunit", "wavelengthunits", "waveunit", "waveunits", "xunit", "xunits")
+CALIBRATED_RANGE = (1e-21, 1e-9)  # erg/s/cm²/Å, from magnitude 31 to 1
+# What leads up to a unit in "Data in W / (nm m2)" or "flux units: 1e-17 erg/s/cm2/A".
+_BEFORE_UNIT = re.compile(
+    r"\b(?:flux(?:es)?|data|f_?lam(?:bda)?|f_?nu|intensity|units?)\b"
+    r"(?:[\s:=(\[]+|\b(?:density|values|is|are|given|in|units?|of)\b)+",
+    re.IGNORECASE,
+)
+_NOT_OF_THE_FLUX = re.compile(r"\b(varian|err|sigma|uncert|sky|noise|conver|origin|was|were)", re.I)
 _FLUX_KEYS = ("fluxunit", "fluxunits", "bunit", "yunit", "yunits")
 
 
@@ -43,6 +53,8 @@ def read_wavelength(table: Table, column: int, unit: str | None) -> tuple[np.nda
         pattern = r"(?:wave|lambda)\w*\W+(?:in |units?\W+)?(angstroms?|nm|microns?|um)\b"
         said = re.search(pattern, remark(table, pattern), re.I)
         unit = units.guess_wavelength_unit(low, high) or (said[1] if said else None)
+        if said and said[1].lower() == "nm" and 300 < low < 2000:  # infrared, and not ultraviolet
+            unit = "nm"
         origin = "judging by their range (--wavelength-unit overrides)"
     if not unit:
         raise table.error(f"the unit of wavelengths from {low:g} to {high:g} is unclear. {remedy}")
@@ -74,20 +86,55 @@ def _flux_unit(table: Table, column: int, values: np.ndarray) -> tuple[str, str]
     scale, name = units.split_scale(unit)
     if not units.is_unitless(name):
         return unit, "as the file says"
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    size = float(np.median(sizes)) if sizes.size else np.nan
+    if scale == 1 and (said := _unit_in_comments(table, size)):
+        return said, "as a comment says (--flux-unit overrides)"
+    factor = number(table.meta.get("fluxfactor") or table.meta.get("fluxscale")) or 1.0
+    if scale == 1 and 0 < factor < 1e-8 and is_plausible(size * factor):
+        return f"{factor:g} {units.F_LAMBDA}", "by the factor in its header"
     prefix = f"{scale:g} " if scale != 1 else ""
     if re.search("nu$|ν", label.key):
         return prefix + units.F_NU, "as its heading says"
     hint = remark(table, r"\b[munµμ]?jy\b|jansky|\bf_?(nu|ν)\b|erg.*hz|\bab ?mag")
     if hint and not re.search("lam|λ", label.key):
         raise table.error(f"the flux has no unit, but the file says {hint!r}. {remedy}")
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)]) * scale
-    if sizes.size and np.median(sizes) < 1e-22:
+    if size * scale < 1e-22:
         table.warnings.append(
             "The flux has no unit and is too small for f_λ, so it is taken as f_ν in "
             "erg/s/cm2/Hz. --flux-unit flam overrides."
         )
         return prefix + units.F_NU, "judging by its size"
     return prefix.strip(), "by assumption (--flux-unit overrides)"
+
+
+def is_plausible(f_lambda: float) -> bool:
+    """Whether a supernova could have this flux, in erg/s/cm²/Å."""
+    return CALIBRATED_RANGE[0] < f_lambda < CALIBRATED_RANGE[1]
+
+
+def _unit_in_comments(table: Table, size: float) -> str:
+    """The unit that the comments give the flux, if they agree and a flux of this size suits it."""
+    clauses = (x for line in table.remarks for x in re.split(r"[,;]|\. ", line))
+    found = {}
+    for clause in (x for x in clauses if not _NOT_OF_THE_FLUX.search(x)):
+        for start in _BEFORE_UNIT.finditer(clause):
+            found |= _leading_unit(clause[start.end() :])
+    suited = {f"{x:.3e}": unit for unit, x in found.items() if is_plausible(size * x)}
+    return suited.popitem()[1] if len(suited) == 1 else ""
+
+
+def _leading_unit(text: str) -> dict[str, float]:
+    """The longest unit of flux with which a text starts, and its f_λ at 6000 Å; or nothing."""
+    if not re.match(r"(erg|m?W\b|Wm|(micro|[munµμ])?j(y|ansky))", units.split_scale(text)[1], re.I):
+        return {}
+    words = text.split()[:12]
+    for count in range(len(words), 0, -1):
+        whole = " ".join(words[:count]).rstrip(".]'\"")
+        for unit in (whole, whole.removesuffix(")")):
+            with suppress(ValueError, TypeError):
+                return {unit: float(np.mean(units.flux_factor(unit, np.array([6000.0]))))}
+    return {}
 
 
 def _sigma_unit(stated: str, power: float) -> str:
@@ -134,30 +181,6 @@ def read_flux(
     return flux * factor(unit), None if error is None else error * factor(error_unit), unit
 
 
-def stated_medium(table: Table, columns: Columns) -> str | None:
-    """Air or vacuum, if the file says or its format implies it."""
-    label, meta = table.labels[columns.wavelength], table.meta
-    if "air" in label.qualifiers or label.key == "awav":
-        return "air"
-    if label.qualifiers & {"vac", "vacuum"}:
-        return "vacuum"
-    for key in ("medium", "wavelengthmedium", "airorvac", "airvac", "wavetype"):
-        if meta.get(key, "").lower()[:3] in ("air", "vac"):
-            return "air" if meta[key].lower().startswith("air") else "vacuum"
-    if "vacuum" in meta:
-        return "vacuum" if meta["vacuum"].lower() in TRUE else "air"
-    axis = re.fullmatch(r"(AWAV|WAVE)(-\w+)?", meta.get("ctype1", ""))
-    if axis:
-        return "air" if axis[1] == "AWAV" else "vacuum"
-    said = remark(table, r"(wave|lambda|λ).*\bvacuum|\bvacuum.*(wave|lambda|λ)")
-    if said and not re.search(r"\b(air|not?)\b", said, re.I):
-        return "vacuum"
-    if said:
-        table.warnings.append(f"The file says {said!r}. Set --medium to match.")
-    is_model = table.labels[columns.flux].key.startswith("lum")
-    return "vacuum" if is_model or label.role == "log_wavelength" else None
-
-
 def warn_if_dereddened(table: Table) -> None:
     flagged = table.meta.get("dereddened", "").lower() in TRUE
     if "deredden" in table.meta:
@@ -165,5 +188,7 @@ def warn_if_dereddened(table: Table) -> None:
             f"IRAF's DEREDDEN ({table.meta['deredden']}) says that the spectrum is dereddened: "
             "do not remove that dust twice."
         )
-    elif flagged or ("dereddened" not in table.meta and remark(table, r"(?<!not )de-?reddened")):
+    elif flagged or (
+        "dereddened" not in table.meta and remarks.affirmed(table, remarks.DEREDDENED_SPECTRUM)
+    ):
         table.warnings.append("The file says that it is dereddened: do not remove that dust twice.")

@@ -15,6 +15,7 @@ from xiphot.readers.limits import within_memory
 from xiphot.readers.load import load_table
 from xiphot.readers.spectra import frames, pixels, scales
 from xiphot.readers.spectra.columns import choose_columns
+from xiphot.readers.spectra.medium import stated_medium
 from xiphot.readers.tables.table import BARE, Table
 from xiphot.readers.units import air_to_vacuum
 
@@ -23,7 +24,6 @@ CHOICES = {
     "frame": ("observer", "rest"),
     "flux": ("calibrated", "relative", "flattened"),
 }
-CALIBRATED_RANGE = (1e-21, 1e-9)  # erg/s/cm²/Å, from magnitude 31 to 1
 
 
 class Reading(NamedTuple):
@@ -102,7 +102,7 @@ def checked_masks(masks: Any, where: str) -> tuple[Interval, ...]:
 
 def looks_calibrated(flux: np.ndarray) -> bool:
     """Whether a flux is of a size that a supernova could have in erg/s/cm²/Å."""
-    return bool(CALIBRATED_RANGE[0] < np.median(np.abs(flux[flux != 0])) < CALIBRATED_RANGE[1])
+    return scales.is_plausible(float(np.median(np.abs(flux[flux != 0]))))
 
 
 def interpret(
@@ -128,7 +128,7 @@ def interpret(
         table.notes.append("Read " + ", ".join(f"{x} from {table.title(i)}" for x, i in used) + ".")
     asked = [None if unit is None else str(unit) for unit in (wavelength_unit, flux_unit)]
     in_file, wavelength_unit, is_length = scales.read_wavelength(table, chosen.wavelength, asked[0])
-    medium = medium or (scales.stated_medium(table, chosen) if is_length else "vacuum")
+    medium = medium or (stated_medium(table, chosen) if is_length else "vacuum")
     if medium is None:
         medium = "air"
         table.notes.append("Wavelengths are assumed to be in air (--medium overrides).")

@@ -9,7 +9,7 @@ _FLUX = (
     r"spectrum|intensity|luminosity|lum|llambda|luminositydensity|counts)"
 )
 _MAG = r"(?:m|mag|mags|magnitude|magnitudes|magpsf|psfmag|appmag|apparentmag(?:nitude)?)"
-_VELOCITY = r"(?:v|vel|velocity|velocities|vph|vphot|vexp|photosphericvelocity|vfe(?:ii)?)"
+_VELOCITY = r"(?:v|vel|velocity|velocities|vph|vphot|vexp|photosphericvelocity|v?feii(?:5169)?|vfe)"
 _ROLES = {
     "wavelength": r"w|wl|wv|wvl|wav|waves?|wavelen|wavel|wavelengths?|lam|lambda|λ|awav|"
     r"spectralaxis|dispersion|freq|frequency",
@@ -19,7 +19,8 @@ _ROLES = {
     "error": rf"(?!d$){_ERROR}|1sigma",
     "variance": rf"{_FLUX}?(var|variance)",
     "inverse_variance": rf"{_FLUX}?(ivar|invvar|inversevariance)",
-    "quality": r"qual",
+    "quality": r"qual(ity)?(flags?)?|dq|dataquality|flags?|(is)?bad(pix(els?)?)?|bpm",
+    "good": r"(is)?good|gpm",
     "mask": r"mask",
     "zero_point": r"(mag)?(zp|zpt|zeropoint)",
     "mjd": r"mjd|modifiedjulianda(te|y)|(time|date|t)mjd",

@@ -32,7 +32,19 @@ _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
 _UNIT = re.compile(
     r"angstrom|erg|[munµμ]?jy\b|k?m/s|micron|Å|^\W*(a|aa|angs?|nm|[uµμ]m|mag|hz)\W*$", re.IGNORECASE
 )
-_COMMON_WORDS = ("source", "origin", "camera", "observatory", "mask")  # no proof of a heading
+_OTHER_UNIT = re.compile(r"\W*(d|days?|yr|s|deg|arcsec|[YMDhdms](:[MDms])+)?\W*")
+_CARD = re.compile(r"\s*([A-Z][A-Z\d_-]* *=|(COMMENT|HISTORY)\s)")
+_PROSE = re.compile(r"\b(the|of|is|are|was|were|has|have|been|for|with|by|from)\b")
+# Some headers part a key from its value by a space alone.
+_SPACED_KEYWORD = re.compile(
+    r"\s*(?:((?i:(?:obs|ut)?[_-]?(?:date|m?jd)(?:[_-]?obs)?|redshift|ra|dec))\s+([-+]?\d.*)"
+    r"|(INSTRUMENT|TELESCOPE)\s+(\S+))\s*"
+)
+# A slash starts a card's comment, unless a unit goes on after it.
+_END_OF_UNIT = re.compile(r" /(?! *\(?(?:s|sec|[cnu]?m|Hz|AA?|Å|Ang|Angstrom)(?![A-Za-z]))")
+# These are no proof of a heading.
+_COMMON_WORDS = ("source", "origin", "camera", "observatory", "mask", "flag", "good")
+_WORDY = r"lines?|ions?|features?|notes?|comments?|remarks?|ref\w*|source|tel\w*|inst\w*"
 _TITLE = re.compile(r"\b(sn|at|supernova|spectrum)\b|\d{4}", re.IGNORECASE)
 _MAX_PREAMBLE = 2000  # lines
 
@@ -224,11 +236,18 @@ def _headings(
     filled = max(max((i + 1 for i, cell in enumerate(row) if cell), default=0) for row in sample)
 
     def matches(names: list[str]) -> bool:
-        return len(names) in widths or (separator != SPACES and len(names) >= filled)
+        if separator == SPACES:
+            return len(names) in widths or _ends_in_words(names, sample)
+        return len(names) in widths or len(names) >= filled or _are_padded(names, sample, separator)
 
     misfit: tuple[list[Label], Line | None] = ([], None)
+    hinted: list[Label] = []  # a comment that names only the wavelength still says what it is
     for at in reversed(range(max(0, len(preamble) - 100), len(preamble))):
         line = preamble[at]
+        if _CARD.match(line.text) or (
+            line not in uncommented and len(_PROSE.findall(line.text)) > 1
+        ):
+            continue
         text = re.sub(r"^\s*(columns?|fields|format)\s*[:=]", "", line.text, flags=re.I)
         for names in cells.heading_splits(text, separator):
             if len(names) < 2 or any(map(is_value, names)) or len(names) > limits.MAX_COLUMNS:
@@ -245,6 +264,8 @@ def _headings(
                 return _with_units(labels, preamble[at + 1 : at + 3], separator), line
             if line in uncommented and known >= max(2, 0.6 * len(names)) and not misfit[0]:
                 misfit = labels, line
+            if len(names) in widths and labels[0].role == "wavelength" and not hinted:
+                hinted = [Label(unit=x.unit, qualifiers=x.qualifiers) for x in labels]
     numbered = [_NUMBERED_HEADING.fullmatch(line.text) for line in preamble]
     listed = {int(match[1]): parse_label(match[2]) for match in numbered if match}
     if list(listed) == list(range(1, filled + 1)) and any(x.role for x in listed.values()):
@@ -254,7 +275,20 @@ def _headings(
         is_title = _is_title(preamble[-1].text, separator)
         if matches(names) and not is_title and not _KEYWORD.fullmatch(preamble[-1].text):
             return [parse_label(name) for name in names], preamble[-1]
-    return misfit
+    return misfit if misfit[0] else (hinted, None)
+
+
+def _ends_in_words(names: list[str], rows: list[list[str]]) -> bool:
+    """Whether the last column holds text with spaces, such as "Fe II 5169"."""
+    last = len(names) - 1
+    has_words = all(len(row) > last and not is_value(row[last]) for row in rows)
+    return has_words and bool(re.fullmatch(_WORDY, names[-1], re.IGNORECASE))
+
+
+def _are_padded(names: list[str], rows: list[list[str]], separator: str) -> bool:
+    """Whether headings and rows differ only by tabs that align them."""
+    counts = {sum(map(bool, row)) for row in rows}
+    return separator == "\t" and counts == {sum(map(bool, names))}
 
 
 def _is_title(text: str, separator: str) -> bool:
@@ -266,7 +300,7 @@ def _is_title(text: str, separator: str) -> bool:
 def _are_units(names: list[str]) -> bool:
     """Whether a row holds nothing but units, and so stands under the headings."""
     units = [name for name in names if _UNIT.match(name.lstrip("(["))]
-    return bool(units) and all(x in units or re.fullmatch(r"\W*(d|days?)?\W*", x) for x in names)
+    return bool(units) and all(x in units or _OTHER_UNIT.fullmatch(x) for x in names)
 
 
 def _with_units(labels: list[Label], following: list[Line], separator: str) -> list[Label]:
@@ -283,6 +317,10 @@ def _fill(
     table: Table, rows: list[list[str]], data: list[Line], heading: Line | None, separator: str
 ) -> None:
     """Put the rows into columns, and refuse those that do not line up."""
+    is_askew = any(len(row) != len(table.labels) for row in rows)
+    if is_askew and _are_padded([label.text for label in table.labels], rows, separator):
+        table.labels = [label for label in table.labels if label.text]
+        rows = [[cell for cell in row if cell] for row in rows]
     width = len(table.labels) or Counter(map(len, rows)).most_common(1)[0][0]
     if separator == SPACES and heading and any(len(row) < width for row in rows):
         names, *aligned = cells.split_aligned([line.text for line in (heading, *data)])
@@ -295,7 +333,9 @@ def _fill(
         problem = f"has {len(row)} cells where {width} are expected"
         if len(row) > width:
             free_text = separator == SPACES and not is_value(row[width - 1]) and table.labels
-            if any(row[width:]) and not (free_text and not table.labels[-1].role):
+            if free_text and table.labels[-1].role in ("", "instrument"):
+                row[width - 1 :] = [" ".join(row[width - 1 :])]
+            elif any(row[width:]):
                 raise table.error(
                     f"the row {problem}. Give each column one heading and each row one value in "
                     "it; commas cannot be both the separator and the decimal mark.",
@@ -319,11 +359,13 @@ def _fill(
 
 
 def keywords(remarks: list[str]) -> dict[str, str]:
-    """The lines of the form KEY = 'value' / comment, or key: value."""
+    """The lines of the form KEY = 'value' / comment, key: value, or OBS_DATE 2023-03-07."""
     matches = (_KEYWORD.fullmatch(remark) for remark in remarks)
-    meta = {}
+    spaced = (_SPACED_KEYWORD.fullmatch(remark) for remark in remarks)
+    meta = {meta_key(x[1] or x[3]): (x[2] or x[4]).strip() for x in spaced if x}
     for key, value in (match.groups() for match in matches if match):
         value = re.sub(r"^\{.*?\bvalue: *('[^']*'|[^,}]*).*", r"\1", value)  # a card in YAML
         quoted = re.match(r"""(['"])(.*?)\1""", value)
-        meta[meta_key(key)] = (quoted[2] if quoted else value.split(" /")[0]).strip(' \t,;"')
+        bare = _END_OF_UNIT.split(value)[0] if "unit" in key.lower() else value.split(" /")[0]
+        meta[meta_key(key)] = (quoted[2] if quoted else bare).strip(' \t,;"')
     return meta

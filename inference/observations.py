@@ -139,6 +139,8 @@ class Reddening:
     """
 
     ebv: float = 0.0
+    # The total may lie below `milky_way` by twice this.
+    milky_way_error: float = field(default=0.0, kw_only=True)
     error: float = 0.0
     milky_way: float = 0.0
     r_v: float = 3.1

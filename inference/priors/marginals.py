@@ -135,8 +135,9 @@ def reddening_prior(reddening: Reddening | None) -> Marginal:
         return Marginal(0.0, MAX_FREE_EBV)
     if not 0 <= reddening.milky_way <= 5 or not 1 <= reddening.r_v <= 8:
         raise InputError("The Galactic E(B-V) must be from 0 to 5, and R_V from 1 to 8.")
+    least = max(reddening.milky_way - 2 * reddening.milky_way_error, 0.0)
     prior = Prior(mean=reddening.ebv, sigma=reddening.error)
-    return restricted("E(B-V)", prior, reddening.milky_way, 5.0)
+    return restricted("E(B-V)", prior, least, 5.0)
 
 
 def explosion_prior(explosion: Explosion, first_seen: float) -> Marginal:

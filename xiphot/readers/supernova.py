@@ -1,5 +1,6 @@
 """Reading a supernova file, and the files that it names."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from xiphot.readers.light_curves.velocities import read_velocities
 from xiphot.readers.limits import MAX_SPECTRA, check_size
 from xiphot.readers.position import read_position
 from xiphot.readers.sections import Section, load_toml
+from xiphot.readers.spectra.repeats import without_repeats
 from xiphot.readers.spectra.spectrum import (
     CHOICES,
     checked_masks,
@@ -27,11 +29,12 @@ from xiphot.readers.spectra.spectrum import (
 FORMAT_VERSION = 1
 REDSHIFT_RANGE = (-0.002, 1.0)
 
+HOST_EBV = 0.14  # the rms of the published host reddenings of 45 Type II supernovae
 _TIMES = ("mjd", "jd", "date")
 _PLAIN_KEYS = ("format_version", "name", "redshift", "ra", "dec", "photometry", "velocities")
 _PHOTOMETRY_KEYS = ("band", "system", "instrument", "encoding")
 KEYS = {
-    "reddening": ("ebv", "error", "milky_way", "r_v"),
+    "reddening": ("ebv", "error", "milky_way", "milky_way_error", "r_v"),
     "explosion": (*(p + t for p in ("earliest_", "latest_", "") for t in _TIMES), "error"),
     "masks": ("rest", "observer"),
     "priors": tuple(WIDEST),
@@ -73,6 +76,11 @@ def read_supernova(source: Any) -> Supernova:
     redshift = top.number("redshift", *REDSHIFT_RANGE)
     ra, dec = read_position(top)
     reddening = _reddening(section("reddening")) if "reddening" in values else None
+    if reddening and "ebv" not in values["reddening"]:
+        warnings.append(
+            f"{path.name} gives no ebv, so the host's E(B-V) is taken to lie within about "
+            f"{HOST_EBV:g} of none. Give ebv and error if anything is known of it."
+        )
     explosion, priors = _explosion(section("explosion")), _priors(section("priors"))
     passbands = _passbands(section("passbands"), path.parent)
     photometry = _photometry(top, section("bands"), passbands, path.parent)
@@ -90,9 +98,11 @@ def read_supernova(source: Any) -> Supernova:
     ]
     if not spectra and not (photometry and velocities):
         raise top.error("there is no [[spectrum]]. Add one, with its file and mjd.")
+    spectra, repeated = without_repeats(spectra)
     spectra.sort(key=lambda spectrum: spectrum.mjd or 0.0)
     parts: list[Any] = [*spectra, *([photometry] if photometry else [])]
     warnings += [f"{part.name}: {warning}" for part in parts for warning in part.warnings]
+    warnings += repeated
     return Supernova(
         name=top.text("name") or path.stem,
         redshift=redshift,
@@ -126,15 +136,18 @@ def _beside(folder: Path, name: str) -> Path:
 
 
 def _reddening(section: Section) -> Reddening:
-    section.require("ebv")
-    ebv = section.number("ebv", 0, 5)
+    if "milky_way" not in section.values or "error" in section.values:
+        section.require("ebv")
     milky_way = section.number("milky_way", 0, 5, default=0.0)
+    milky_way_error = section.number("milky_way_error", 0, 5, default=0.0)
+    ebv = section.number("ebv", 0, 5, default=milky_way)
     if milky_way > ebv:
         raise section.error(
             f"milky_way {milky_way:g} exceeds ebv {ebv:g}. Give ebv as Galactic plus host."
         )
-    error, r_v = section.number("error", 0, 5, default=0.0), section.number("r_v", 1, 7, 3.1)
-    return Reddening(ebv, error, milky_way, r_v)
+    unknown = 0.0 if "ebv" in section.values else math.hypot(HOST_EBV, milky_way_error)
+    error, r_v = section.number("error", 0, 5, default=unknown), section.number("r_v", 1, 7, 3.1)
+    return Reddening(ebv, error, milky_way, r_v, milky_way_error=milky_way_error)
 
 
 def _explosion(section: Section) -> Explosion:

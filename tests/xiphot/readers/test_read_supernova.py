@@ -12,6 +12,7 @@ from scipy.interpolate import LSQUnivariateSpline
 from core_mc.errors import InputError
 from core_mc.shipped import shipped
 from inference.observations import Explosion, Prior, Reddening
+from inference.priors.marginals import reddening_prior
 from xiphot.readers import draft_supernova, inspect_file, read_supernova
 from xiphot.readers.draft import date_in_name
 
@@ -174,6 +175,48 @@ def test_the_bundled_spectra_are_the_calibrated_ones_over_a_spline(shared):
     for band in "BVI":
         mjd, mag, _ = bundled.photometry.light_curve(band)
         assert_allclose(np.interp(mjd, *calibrated.photometry.light_curve(band)[:2]), mag)
+
+
+def listed(folder, entries, head=""):
+    text = "".join(f'[[spectrum]]\nfile = "{name}"\nmjd = {mjd}\n' for name, mjd in entries)
+    (folder / "listed.toml").write_text(f"redshift = 0.01\n{head}\n{text}")
+    return read_supernova(folder / "listed.toml")
+
+
+def test_the_galactic_reddening_alone_leaves_the_hosts_open(tmp_path):
+    (tmp_path / "a").write_text(SPECTRUM)
+    supernova = listed(
+        tmp_path, [("a", 58000)], "[reddening]\nmilky_way = 0.3\nmilky_way_error = 0.05"
+    )
+    prior = reddening_prior(supernova.reddening)
+    assert (prior.low, prior.mean, prior.sigma) == approx((0.2, 0.3, 0.149), abs=1e-3)
+    assert "gives no ebv" in supernova.warnings[0]
+    with pytest.raises(InputError, match="ebv is missing"):
+        listed(tmp_path, [("a", 58000)], "[reddening]\nmilky_way = 0.3\nerror = 0.05")
+
+
+def test_the_same_spectrum_twice_is_named_and_counts_once(tmp_path):
+    wave = np.arange(4000.0, 8000, 10)
+    flux, again = 2 + np.sin(wave / 200) + np.random.default_rng(1).normal(0, 0.01, (2, wave.size))
+    files = {"a": (wave, flux), "exposure": (wave, again), "rest": (wave / 1.01, flux.round(3))}
+    files["cut"] = wave[50:200] / 10, flux[50:200] * 1e-15
+    for name, columns in files.items():
+        np.savetxt(tmp_path / name, np.transpose(columns))
+    for name in ("a", "rest", "cut"):
+        supernova = listed(tmp_path, [("exposure", 58000), (name, 58000.1), ("a", 58000.1)])
+        assert len(supernova.spectra) == 2 and supernova.spectra[1].flux.size == wave.size
+        [warning] = supernova.warnings
+        assert f"({name})" in warning and "left out" in warning
+    supernova = listed(tmp_path, [("a", 58000), ("a", 58010)])
+    assert len(supernova.spectra) == 2 and "another date" in supernova.warnings[0]
+
+
+def test_a_file_may_list_200_spectra(tmp_path):
+    (tmp_path / "a").write_text(SPECTRUM)
+    entries = [("a", 58000 + day) for day in range(201)]
+    assert len(listed(tmp_path, entries[:200]).spectra) == 200
+    with pytest.raises(InputError, match="200 spectra"):
+        listed(tmp_path, entries)
 
 
 def test_a_draft_of_the_bundled_folder_reads_back(tmp_path):

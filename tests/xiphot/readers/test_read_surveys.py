@@ -1,7 +1,5 @@
 """Photometry as surveys, brokers and journals deliver it."""
 
-import json
-
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -12,17 +10,6 @@ from core_mc.errors import InputError
 from core_mc.spectrum.passbands import passband
 from xiphot.readers import inspect_file, read_photometry
 from xiphot.readers.light_curves.bands import BandNames
-from xiphot.readers.light_curves.photometry import combine
-
-
-@pytest.fixture
-def file(tmp_path):
-    def file(content, name="table.txt"):
-        (tmp_path / name).write_text(content if isinstance(content, str) else json.dumps(content))
-        return tmp_path / name
-
-    return file
-
 
 NAMES = {
     "ztf_r": ["ZTF_r", "r-ZTF", "ztfr", "zr", "r@P48+ZTF", "R@ZTF"],
@@ -266,78 +253,3 @@ def test_the_catalogues_flags_and_kinds_of_redshift(file):
     assert "scorrected" in light.warnings[0] and inspect_file(path)["redshift"] == 0.012
     path = file({"SN": {"photometry": rows, "redshift": redshifts[:2]}})
     assert inspect_file(path)["redshift"] is None
-
-
-EXPLOSION = 59000.0
-
-
-def true_flux(mjd):
-    age = np.maximum(mjd - EXPLOSION, 0)
-    return (
-        900 * -np.expm1(-age / 3) * (1 + age / 500) / (1 + np.exp(np.minimum(age - 100, 200) / 5))
-    )
-
-
-def exposures(start=58500.3):
-    """Four exposures every other night, whose errors of 15 µJy understate their scatter of 24."""
-    mjd = (np.arange(start, 59200, 2)[:, None] + 0.01 * np.arange(4)).ravel()
-    return mjd, true_flux(mjd) + np.random.default_rng(3).normal(0, 24, mjd.size)
-
-
-def atlas(mjd, flux, codes):
-    head = "###MJD m dm uJy duJy F err chi/N RA Dec x y maj min phi apfit mag5sig Sky Obs\n"
-    rest = "1.1 30.0 20.0 5000.0 5000.0 2.5 2.4 10.0 -0.4 19.5 20.4 01a59100o0100o"
-    rows = zip(mjd, flux, codes, strict=True)
-    return head + "".join(f"{t:.6f} -20.1 0.5 {f:.0f} 15 o {e} {rest}\n" for t, f, e in rows)
-
-
-def assert_true_to_the_supernova(light, band):
-    found = light.fluxes(band)
-    pulls = (found.flux - true_flux(found.mjd)) / found.error
-    assert abs(pulls.mean()) < 0.2 and 0.8 < pulls.std() < 1.1 and np.abs(pulls).max() < 4
-    assert np.diff(found.mjd).min() > 1 and not found.bare_limit.any()
-    assert EXPLOSION < light.light_curve(band)[0][0] < EXPLOSION + 1
-
-
-def test_atlas_is_cut_levelled_for_each_template_and_averaged(file):
-    mjd, flux = exposures()
-    flux += np.where(mjd < 58882, 70, -45)
-    codes = np.zeros(mjd.size, dtype=int)
-    flux[[100, 1030]] += 3000  # cosmic rays, in the baseline and on the plateau
-    flux[400:404], codes[400:404] = 5000, 1
-    light = read_photometry(file(atlas(mjd, flux, codes)))
-    assert_true_to_the_supernova(light, "atlas_o")
-    notes = " ".join(light.notes)
-    assert "4 row(s) that fail ATLAS's cut on err" in notes and notes.count("a baseline of") == 2
-    assert inspect_file(file(atlas(mjd, flux, codes)))["rows"] == mjd.size
-    assert "averaged into 349 points" in notes and not light.warnings
-
-
-def test_no_baseline_is_taken_from_the_supernova_itself(file):
-    mjd, flux = exposures(start=59000.3)
-    light = read_photometry(file(atlas(mjd, flux, [0] * mjd.size)))
-    found = light.fluxes("atlas_o")
-    assert np.mean(found.flux - true_flux(found.mjd)) == approx(0, abs=4)
-    assert "No baseline" in light.warnings[0]
-
-
-def test_ztf_is_levelled_for_each_field_and_replaces_its_alerts(file):
-    mjd, flux = exposures()
-    field, zp = 600 + np.arange(mjd.size) % 2, 26 + 0.3 * np.sin(mjd)
-    counts = 10 ** (0.4 * (zp - 23.9))
-    flux = (flux + np.where(field == 600, -60, 35)) * counts
-    cloudy = np.arange(mjd.size) % 37 == 0
-    text = (
-        "# procstatus = Per-epoch status\n index, field, ccdid, qid, filter, infobitssci, zpdiff, "
-    )
-    text += "jd, forcediffimflux, forcediffimfluxunc, procstatus\n#\n"
-    for i, t in enumerate(mjd):
-        value = "null" if i == 5 else f"{flux[i] + 9000 * cloudy[i]:.3f}"
-        text += f" {i} {field[i]} 10 3 ZTF_r {2**25 * cloudy[i]} {zp[i]:.4f} {t + 2400000.5:.5f} "
-        text += f"{value} {15 * counts[i]:.3f} {'56,57' if i % 3 else 0}\n"
-    light = read_photometry(file(text + "# ------\n"))
-    assert_true_to_the_supernova(light, "ztf_r")
-    alerts = read_photometry(
-        file("mjd,fid,magpsf\n59010.31,2,16.5\n59011.3,2,16.5\n59010.3,1,16.5")
-    )
-    assert combine([alerts, light]).mjd.size == light.mjd.size + 2

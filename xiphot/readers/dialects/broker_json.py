@@ -5,9 +5,16 @@ from typing import Any
 from xiphot.readers.dialects.dialect import FileDialect, Request, objects
 from xiphot.readers.tables.table import Table, from_records
 
-_LISTS = ("candidates", "detections", "non_detections", "prv_candidates")
-_LISTS += ("diaSource", "prvDiaSources", "prvDiaForcedSources")  # Rubin's
-_LISTS += ("diaSourcesList", "diaForcedSourcesList")
+_LISTS = (
+    *("candidates", "detections", "non_detections", "prv_candidates"),
+    *(
+        "diaSource",
+        "prvDiaSources",
+        "prvDiaForcedSources",
+        "diaSourcesList",
+        "diaForcedSourcesList",
+    ),
+)
 
 
 def _records(content: Any) -> list[dict[str, Any]]:

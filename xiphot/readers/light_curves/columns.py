@@ -2,8 +2,7 @@
 
 import re
 from dataclasses import replace
-
-import numpy as np
+from statistics import median
 
 from xiphot.readers.dates import looks_like_date
 from xiphot.readers.light_curves.bands import BandNames
@@ -60,7 +59,7 @@ def _could_be_magnitudes(table: Table, column: int) -> bool:
     cells = _filled(table, column)
     values = [number(cell.lstrip("<> ")) for cell in cells]
     measured = [x for x in values if x and abs(x) < 90]
-    return all(map(is_value, cells)) and bool(measured) and 8 < np.median(measured) < 26
+    return all(map(is_value, cells)) and bool(measured) and 8 < median(measured) < 26
 
 
 def find_magnitudes(table: Table) -> None:

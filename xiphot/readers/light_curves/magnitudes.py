@@ -104,13 +104,13 @@ def _fill_from_fluxes(
     measured = fluxes.tied_to_magnitudes(table, measured, detected, found.error, groups)
     mag, error, limit = fluxes.as_magnitudes(found.mjd, *measured[:2], limit_sigma)
     rows = np.isfinite(mag) & (~has_mag | (np.isfinite(measured.flux) & (found.limit | limit)))
-    if table.is_vouched and "ownlimits" in table.meta:
-        mag = np.where(has_mag & found.limit & limit, found.mag, mag)
+    stated = has_mag & found.limit & limit & (table.is_vouched and "ownlimits" in table.meta)
+    mag[stated] = found.mag[stated]
     lacking = has_mag & ~found.limit & np.isnan(found.error)
     found.error[lacking] = error[lacking]
     found.mag[rows], found.error[rows], found.limit[rows] = mag[rows], error[rows], limit[rows]
     found.flux[rows], found.flux_error[rows] = measured.flux[rows], measured.error[rows]
-    for row in np.flatnonzero(rows & measured.in_ab):
+    for row in np.flatnonzero(rows & measured.in_ab & ~stated):
         found.system[row] = "AB"
     if rows.any():
         table.notes.append(

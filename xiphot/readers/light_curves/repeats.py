@@ -26,7 +26,7 @@ def remeasured(table: Table, found: Measurements, band: np.ndarray, keep: np.nda
     rows = np.flatnonzero(keep & exact)
     rows = rows[np.lexsort((found.mjd[rows], band[rows]))]
     exposures: list[list[int]] = []
-    for i in rows:
+    for i in rows.tolist():
         first = exposures[-1][0] if exposures else None
         if (
             first is not None

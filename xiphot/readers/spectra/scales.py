@@ -116,7 +116,7 @@ def is_plausible(f_lambda: float) -> bool:
 def _unit_in_comments(table: Table, size: float) -> str:
     """The unit that the comments give the flux, if they agree and a flux of this size suits it."""
     clauses = (x for line in table.remarks for x in re.split(r"[,;]|\. ", line))
-    found = {}
+    found: dict[str, float] = {}
     for clause in (x for x in clauses if not _NOT_OF_THE_FLUX.search(x)):
         for start in _BEFORE_UNIT.finditer(clause):
             found |= _leading_unit(clause[start.end() :])

@@ -44,7 +44,7 @@ _ROLES = {
 _QUALIFIERS = {"air", "vac", "vacuum", "rest", "frame", "restframe", "obs", "observed", "observer"}
 _QUALIFIERS |= {"ab", "vega", "scaled", "relative", "normalized", "normalised", "calibrated"}
 _IN_JANSKY = re.compile(rf"({_ERROR})?{_FLUX}?((?:micro|[munµμ])?jy)({_ERROR})?")
-_BRACKETED = re.compile(r"(.*?)\s*[(\[{](.*)[)\]}]\s*")
+_BRACKETED = re.compile(r"(?!.*\sin\s.*/\s*\()(.*?)\s*[(\[{](.*)[)\]}]\s*")
 _TRAILING_UNIT = re.compile(
     r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_]+(?=(?:erg|w[ /]|1e|10[-^*]|k?m/s)|"
     r"(?:a|aa|å|ang|angstroms?|nm|[uµμ]m|microns?|[munµμ]?jy|hz|km_?s|cgs)$))(.+)",

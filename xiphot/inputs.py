@@ -46,11 +46,24 @@ def inspect(
 
 
 def init(
-    folder: File, *, redshift: Any = None, out: File | None = None, overwrite: bool = False
+    folder: File,
+    *,
+    redshift: Any = None,
+    ra: Any = None,
+    dec: Any = None,
+    out: File | None = None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
     """Draft a supernova file, FOLDER/supernova.toml by default, from the files in a folder.
 
+    `ra` and `dec`, in degrees or sexagesimal, give the Galactic reddening if no file has them.
     Returns its `path`, what was found and skipped, and in `todo` what is left to fill in.
     """
     z = None if redshift is None else to_number(redshift, "redshift")
-    return plain(readers.draft_supernova(folder, out=out, redshift=z, overwrite=overwrite))
+    ra, dec = (
+        x if x is None or isinstance(x, str) else to_number(x, name, "deg")
+        for name, x in (("ra", ra), ("dec", dec))
+    )
+    return plain(
+        readers.draft_supernova(folder, out=out, redshift=z, ra=ra, dec=dec, overwrite=overwrite)
+    )

@@ -1,11 +1,12 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from core_mc.shipped import shipped
 from core_mc.spectrum.passbands import builtin_passbands
-from xiphot_data.builders import passbands, sn1999em
+from xiphot_data.builders import dust, passbands, sn1999em
 from xiphot_data.builders.sources import cached_wheel, open_wheel
 
 
@@ -49,6 +50,11 @@ def test_the_csps_two_stars_have_the_magnitudes_that_snoopy_gives_them():
         spectrum = passbands.standard_star(open_wheel("piscola"), star)
         found = {x: builtin_passbands()[f"csp_{x}"].magnitude(*spectrum) for x in magnitudes}
         assert found == pytest.approx(magnitudes, abs=5e-4)
+
+
+@needs("gdpyc")
+def test_the_builder_remakes_the_dust_map():
+    assert_array_equal(dust.sfd_map(), np.load(shipped("dust", "sfd.npz"))["ebv"])
 
 
 @needs("snid-sage")

@@ -57,6 +57,8 @@ def init(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(help="Holds the spectra and the photometry.")],
     redshift: Annotated[float | None, option("Heliocentric redshift.", "Z")] = None,
+    ra: Annotated[str | None, option("For the Galactic reddening.", "DEG|H:M:S")] = None,
+    dec: Annotated[str | None, option("With --ra.", "DEG|D:M:S")] = None,
     out: Annotated[Path | None, option("FOLDER/supernova.toml by default.", "F.toml")] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,

@@ -1,6 +1,5 @@
 """Drafting a supernova file from the files in a folder."""
 
-import json
 import os
 import re
 from contextlib import suppress
@@ -13,17 +12,18 @@ import numpy as np
 from core_mc.errors import InputError
 from core_mc.files import atomic_path, check_writable
 from inference.observations import Photometry
+from xiphot.galactic_dust import ACCURACY, galactic_dust
 from xiphot.readers.dates import date_in_name
+from xiphot.readers.draft_spectra import quoted, spectrum_entries
 from xiphot.readers.folder import Found, survey_folder
 from xiphot.readers.light_curves.photometry import combine
-from xiphot.readers.position import read_position
-from xiphot.readers.sections import Section
+from xiphot.readers.position import Position, position_of
 from xiphot.readers.supernova import FORMAT_VERSION, REDSHIFT_RANGE
-from xiphot.readers.tables.facts import number
 
 __all__ = ["date_in_name", "draft_supernova"]
 
-LAST_DAY = 60.0  # after the first detection; a later spectrum is written as a comment
+MAX_EBV = 5.0  # that a supernova file accepts
+SAME_POINTING = 0.2  # degrees
 DEEP = 1.5  # mag below the peak: a limit this deep bounds the explosion
 _NAME = re.compile(
     r"(?<![A-Za-z0-9])(?:SN|AT|sn|at)?((?:19|20)\d\d[a-z]{1,4}|ZTF\d\d[a-z]{7})(?![a-z0-9])"
@@ -35,6 +35,8 @@ def draft_supernova(
     *,
     out: str | Path | None = None,
     redshift: float | None = None,
+    ra: float | str | None = None,
+    dec: float | str | None = None,
     overwrite: bool = False,
 ) -> dict[str, Any]:
     """Write FOLDER/supernova.toml, and return what was found and what is left to fill in."""
@@ -45,6 +47,9 @@ def draft_supernova(
         )
     if redshift is not None and not REDSHIFT_RANGE[0] <= redshift <= REDSHIFT_RANGE[1]:
         raise InputError(f"--redshift is {redshift:g}. Give z, at most {REDSHIFT_RANGE[1]:g}.")
+    if (ra is None) != (dec is None):
+        raise InputError("Give both --ra and --dec, or neither.")
+    given = None if ra is None else position_of(ra, dec, "--ra and --dec")
     path = check_writable(folder / "supernova.toml" if out is None else out, overwrite)
     found = survey_folder(folder, path.parent, redshift)
     if found.mixed:
@@ -53,9 +58,13 @@ def draft_supernova(
     if not found.spectra and not found.photometry:
         reasons = "".join(f" {name}: {why}" for name, why in islice(found.skipped.items(), 3))
         raise InputError(f"{folder} holds no spectrum or photometry that can be read.{reasons}")
-    head = _head(found, folder.resolve().name, redshift)
-    explosion, first = _explosion(found)
-    text = "\n".join([*head, "", "[explosion]", *explosion, *_entries(found, first)]) + "\n"
+    redshift, stated = _redshift(found, redshift)
+    position, origin = (given, "") if given else _position(found)
+    head = _head(found, folder.resolve().name, [stated, *_position_lines(position, origin)])
+    dust, warnings = _reddening(found, position)
+    explosion, window = _explosion(found)
+    spectra = spectrum_entries(found, *window, redshift or 0.0)
+    text = "\n".join([*head, "", *dust, "", "[explosion]", *explosion, *spectra]) + "\n"
     with atomic_path(path, overwrite) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
     return {
@@ -66,28 +75,51 @@ def draft_supernova(
         "metadata": list(found.facts),
         "skipped": found.skipped,
         "todo": found.todo,
+        "warnings": warnings,
     }
 
 
-def _quoted(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
-
-
-def _head(found: Found, folder: str, redshift: float | None) -> list[str]:
+def _head(found: Found, folder: str, whereabouts: list[str]) -> list[str]:
     lines = ["# Check every line, then run: xiphot inspect, and xiphot distance, on this file."]
-    lines += [f"format_version = {FORMAT_VERSION}", f"name = {_quoted(_name(found, folder))}"]
-    lines += [_redshift(found, redshift), *_position(found)]
+    lines += [f"format_version = {FORMAT_VERSION}", f"name = {quoted(_name(found, folder))}"]
+    lines += whereabouts
     if files := list(found.photometry):
-        lines.append(f"photometry = {_quoted(files[0] if len(files) == 1 else files)}")
+        lines.append(f"photometry = {quoted(files[0] if len(files) == 1 else files)}")
     else:
         found.todo.append("Add photometry, unless the spectra are flux-calibrated.")
     for count, file in enumerate(found.velocities):
-        lines.append(f"{'# ' if count else ''}velocities = {_quoted(file)}")
-    lines += ["", "# [reddening]", "# ebv =     # E(B-V), Galactic and host", "# error ="]
-    dust, origin = found.fact("milky_way")
-    lines += [f"# milky_way = {dust}  # from {origin}"] if dust else []
-    found.todo.append("Fill in [reddening].")
+        lines.append(f"{'# ' if count else ''}velocities = {quoted(file)}")
     return lines
+
+
+def _reddening(found: Found, position: Position | None) -> tuple[list[str], list[str]]:
+    """The lines of [reddening], and any warnings. A catalogue's value is from the full map."""
+    total = ["# ebv =     # the total E(B-V), if the host's is known", "# error ="]
+    mapped = galactic_dust(*position) if position else None
+    warnings = [mapped.warning] if mapped and mapped.warning else []
+    listed, origin = found.fact("milky_way")
+    listed = listed if listed and 0 < listed <= MAX_EBV else None
+    if listed and mapped and abs(listed - mapped.ebv) > 4 * mapped.error + 0.01:
+        found.todo.append(
+            f"{origin} has a Galactic E(B-V) of {listed:g}, far off the map's. Check it."
+        )
+        listed = None
+    if listed:
+        ebv, error = listed, ACCURACY * listed
+    elif mapped and mapped.ebv <= MAX_EBV:
+        ebv, error, origin = mapped[:3]
+    else:
+        also = "" if position else " With --ra and --dec, init finds its Galactic part."
+        found.todo.append(f"Fill in [reddening].{also}")
+        return ["# [reddening]", *total], warnings
+    found.todo.append(
+        "Give ebv and error under [reddening], if anything is known of the host's dust."
+    )
+    lines = [
+        f"milky_way = {ebv:.3f}  # from {origin}",
+        f"milky_way_error = {min(max(error, 0.001), MAX_EBV):.3f}",
+    ]
+    return ["[reddening]", *(f"# {x}" for x in warnings), *lines, *total], warnings
 
 
 def _name(found: Found, folder: str) -> str:
@@ -101,32 +133,44 @@ def _name(found: Found, folder: str) -> str:
     return folder or "supernova"
 
 
-def _redshift(found: Found, given: float | None) -> str:
+def _redshift(found: Found, given: float | None) -> tuple[float | None, str]:
     if given is not None:
-        return f"redshift = {float(given)}"
+        return given, f"redshift = {float(given)}"
     redshift, origin = found.fact("redshift")
     if redshift is None and len(found.redshifts) == 1:
         [(redshift, origin)] = found.redshifts.items()
     if redshift is None or not REDSHIFT_RANGE[0] <= redshift <= REDSHIFT_RANGE[1]:
         found.todo.append("Fill in the redshift.")
-        return "# redshift =   # needed: the host's heliocentric redshift"
+        return None, "# redshift =   # needed: the host's heliocentric redshift"
     found.todo.append(f"Check the redshift, which is from {origin}.")
-    return f"redshift = {redshift}  # from {origin}"
+    return redshift, f"redshift = {redshift}  # from {origin}"
 
 
-def _position(found: Found) -> list[str]:
+def _position(found: Found) -> tuple[Position | None, str]:
+    """That which a file lists; else where the telescopes pointed, if most of them agree."""
     for origin, facts in found.facts.items():
-        stated = {"ra": facts.ra, "dec": facts.dec}
-        values = {key: x if ":" in str(x) else number(x) for key, x in stated.items()}
         with suppress(InputError):
-            ra, dec = read_position(Section(values, origin, None))
-            if ra is not None and dec is not None:
-                return [f"ra = {ra:.6f}", f"dec = {dec:.6f}"]
-    return []
+            return position_of(facts.ra, facts.dec, origin), origin
+    for origin, (ra, dec) in found.pointings.items():
+        others = np.array(list(found.pointings.values()))
+        east = ((others[:, 0] - ra + 180) % 360 - 180) * np.cos(np.radians(dec))
+        if np.mean(np.hypot(east, others[:, 1] - dec) < SAME_POINTING) > 0.5:
+            found.todo.append(f"Check the position, which is from the header of {origin}.")
+            return (ra, dec), origin
+    return None, ""
 
 
-def _explosion(found: Found) -> tuple[list[str], float | None]:
-    """The lines of [explosion], and the date on which the supernova was first seen."""
+def _position_lines(position: Position | None, origin: str) -> list[str]:
+    if position is None:
+        return []
+    return [
+        f"ra = {position[0]:.6f}" + f"  # from {origin}" * bool(origin),
+        f"dec = {position[1]:.6f}",
+    ]
+
+
+def _explosion(found: Found) -> tuple[list[str], tuple[float | None, float | None]]:
+    """The lines of [explosion], and the bounds that they set."""
     light = combine(list(found.photometry.values())) if found.photometry else None
     seen = {x["mjd"]: "the first spectrum" for x in found.spectra if "mjd" in x}
     discovery, origin = found.fact("discovery_mjd")
@@ -134,7 +178,7 @@ def _explosion(found: Found) -> tuple[list[str], float | None]:
     if light is not None and (detected := _first_detection(light)) is not None:
         seen[detected] = "the first detection in these files"
     lines = ["# earliest_mjd =   # last non-detection", "# latest_mjd =     # discovery"]
-    first = min(seen, default=None)
+    earliest, first = None, min(seen, default=None)
     if first is not None:
         lines[1] = f"latest_mjd = {first:.3f}  # {seen[first]}"
     if first is not None and light is not None:
@@ -144,14 +188,15 @@ def _explosion(found: Found) -> tuple[list[str], float | None]:
         peak = min(light.mag[~light.upper_limit], default=np.inf)
         at_first = light.mag[~light.upper_limit & (light.mjd >= first - 0.01)][:1]
         if (deep := before & (light.mag > at_first.max(initial=peak + DEEP))).any():
-            lines[0] = f"earliest_mjd = {light.mjd[deep].max():.3f}  # the last deep limit"
+            earliest = float(light.mjd[deep].max())
+            lines[0] = f"earliest_mjd = {earliest:.3f}  # the last deep limit"
         elif before.any():
             lines[0] = f"# earliest_mjd = {light.mjd[before].max():.3f}  # the last limit: shallow"
     if lines[0].startswith("#"):
         known = discovery or (light is not None and first is not None)
         also = "" if known else " and the discovery"
         found.todo.append(f"Give the last non-detection{also} under [explosion].")
-    return lines, first
+    return lines, (earliest, first)
 
 
 def _first_detection(light: Photometry) -> float | None:
@@ -166,32 +211,3 @@ def _first_detection(light: Photometry) -> float | None:
         if not (light.mag[later] > light.mag[i] + 0.5).any():
             return float(light.mjd[i])
     return float(peak)
-
-
-def _entries(found: Found, first: float | None) -> list[str]:
-    last = np.inf if first is None else first + LAST_DAY
-    if not any(entry.get("mjd", 0) <= last for entry in found.spectra):
-        last = np.inf
-    lines = []
-    for entry in found.spectra:
-        keys = ("file", "index", "flux", "medium", "wavelength_unit", "flux_unit")
-        own = ["[[spectrum]]", *(f"{k} = {_quoted(entry[k])}" for k in keys if entry.get(k))]
-        if "mjd" in entry:
-            own.append(f"mjd = {entry['mjd']:.3f}  # {entry['origin']}")
-        else:
-            own.append("# mjd =   # needed; or jd, or date")
-            found.todo.append(f"Fill in the date of {entry['file']}.")
-        own.append(f'frame = "{entry["frame"]}"  # "rest" once the redshift is taken out')
-        if entry.get("mjd", 0) > last:
-            found.todo.append(
-                f"{entry['file']} is too late for the models, and stands as a comment."
-            )
-            own = [
-                f"# {x}" for x in (f"Over {LAST_DAY:g} days old, and so beyond the models:", *own)
-            ]
-        lines += ["", *own]
-    if found.spectra:
-        found.todo.append("Check each spectrum's date and frame.")
-    else:
-        found.todo.append("Add a [[spectrum]] with its file and mjd.")
-    return lines

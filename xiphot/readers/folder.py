@@ -16,12 +16,15 @@ from xiphot.readers.inspection import kind_of
 from xiphot.readers.light_curves import photometry, velocities
 from xiphot.readers.light_curves.bands import BandNames
 from xiphot.readers.load import contents
+from xiphot.readers.position import Position, pointing
 from xiphot.readers.spectra import spectrum
 from xiphot.readers.spectra.frames import own_redshift
+from xiphot.readers.spectra.repeats import repeats
 from xiphot.readers.tables.facts import Facts
 from xiphot.readers.tables.table import Table
 
 _NOT_DATA = {".toml", ".md", ".py", ".ipynb", ".png", ".jpg", ".pdf", ".html", ".nc", ".log"}
+_ARM = re.compile(r"(?<![a-z])(blue?|red|b|r|uvb?|vis|n?ir|opt)(arm|side)?(?![a-z])")
 _UNITS = ("wavelength_unit", "flux_unit")
 
 
@@ -32,6 +35,7 @@ class Found:
     spectra: the keys of each entry, with the `origin` of its date.
     facts: from each file that describes the supernova, lists of metadata first.
     redshifts: those in the headers of spectra, each with a file that gives it.
+    pointings: the positions in the headers of spectra.
     mixed: the supernovae whose spectra the folder holds, if a list shows that they are several.
     """
 
@@ -41,6 +45,7 @@ class Found:
     skipped: dict[str, str] = field(default_factory=dict)
     facts: dict[str, Facts] = field(default_factory=dict)
     redshifts: dict[float, str] = field(default_factory=dict)
+    pointings: dict[str, Position] = field(default_factory=dict)
     mixed: list[str] = field(default_factory=list)
     todo: list[str] = field(default_factory=list)
 
@@ -72,7 +77,7 @@ def survey_folder(folder: Path, base: Path, redshift: float | None) -> Found:
         except InputError as error:
             found.skipped[name] = _reason(error, file)
     redshift = found.fact("redshift")[0] if redshift is None else redshift
-    for load, file, name, index in spectra:  # parsed anew, so that only one is in memory
+    for load, file, name, index in spectra:  # parsed anew: only one table is in memory
         try:
             with limits.within_memory(file):
                 found.spectra.append(_entry(found, load(), name, index, redshift))
@@ -80,6 +85,8 @@ def survey_folder(folder: Path, base: Path, redshift: float | None) -> Found:
             title = f"{name} (spectrum {index})" if index else name
             found.skipped[title] = _reason(error, file)
     _drop_twins(found)
+    _share_dates_between_arms(found.spectra)
+    _drop_repeats(found)
     found.spectra.sort(key=lambda entry: entry.get("mjd", float("inf")))
     return found
 
@@ -143,11 +150,14 @@ def _entry(
     if "frame" in listed:
         table.meta.setdefault("frame", listed["frame"])
     read = _read(table, options, redshift)
+    if position := pointing(table.meta):
+        found.pointings[name] = position
     entry: dict[str, Any] = {
         "file": name,
         "index": index,
         "frame": read.frame,
         "twin": listed.get("twin"),
+        "spectrum": read,
     }
     entry |= options | {"flux": "flattened" if read.flux_kind == "flattened" else None}
     # A frame that the draft writes down is not warned of again.
@@ -172,6 +182,37 @@ def _read(table: Table, options: dict[str, Any], redshift: float | None) -> Spec
         for key in _UNITS:
             options.pop(key, None)
     return spectrum.interpret(table, redshift=redshift, **options).spectrum
+
+
+def _share_dates_between_arms(entries: list[dict[str, Any]]) -> None:
+    """Give an arm without a time of its own that of its fellow: x_red.dat that of x_blue.dat."""
+    fellows: dict[str, list[dict[str, Any]]] = {}
+    for entry in entries:
+        name = Path(entry["file"]).with_suffix("").as_posix().lower()
+        if _ARM.search(name) and not entry["index"]:
+            fellows.setdefault(_ARM.sub("", name), []).append(entry)
+    for arms in fellows.values():
+        dated = sorted((x for x in arms if "mjd" in x), key=lambda x: x["mjd"] % 1 == 0)
+        for arm in arms if dated else ():
+            mjd, best = arm.get("mjd"), dated[0]
+            if mjd is None or (
+                mjd % 1 == 0 < best["mjd"] % 1 and abs(best["mjd"] - mjd - 0.5) <= 1
+            ):
+                arm |= {"mjd": best["mjd"], "origin": f"that of its other arm, {best['file']}"}
+
+
+def _drop_repeats(found: Found) -> None:
+    """Of a night's merged spectrum and its arms, or of two copies, keep one."""
+    entries = sorted(found.spectra, key=lambda entry: "mjd" not in entry)
+    for i, j in repeats([entry.pop("spectrum") for entry in entries]):
+        again, original = entries[i], entries[j]
+        title = again["file"] + f" (spectrum {again['index']})" * bool(again["index"])
+        if "mjd" in again and "mjd" in original and abs(again["mjd"] - original["mjd"]) >= 1:
+            found.todo.append(f"{title} is the same as {original['file']}, under another date.")
+            continue
+        original |= {key: again[key] for key in ("mjd", "origin") if key in again.keys() - original}
+        found.spectra = [entry for entry in found.spectra if entry is not again]
+        found.skipped[title] = f"it is the same spectrum as {original['file']}, or a part of it."
 
 
 def _drop_twins(found: Found) -> None:

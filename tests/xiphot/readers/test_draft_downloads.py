@@ -1,12 +1,15 @@
 """`init` on what the archives hand out: its draft must read without an edit."""
 
 import json
+import re
 
+import numpy as np
 import pytest
 from mock_files import FLUX, WAVE, image, rows
 from numpy.testing import assert_allclose
 from pytest import approx
 
+import xiphot
 from core_mc.errors import InputError
 from inference.observations import Explosion
 from xiphot.readers import draft_supernova, inspect_file, read_supernova
@@ -139,3 +142,69 @@ def test_each_file_of_photometry_may_have_its_own_options(tmp_path):
     text = f'redshift = 0.01\nphotometry = {entries}\n[[spectrum]]\nfile = "s.dat"\nmjd = 58001'
     (tmp_path / "sn.toml").write_text(text)
     assert read_supernova(tmp_path / "sn.toml").photometry.bands == ("uvot_b", "V")
+
+
+def noisy(seed, pixels=slice(None), head=""):
+    wave = np.arange(4000.0, 8000, 20)
+    flux = np.random.default_rng(seed).normal(2 + np.sin(wave / 200), 0.02)
+    return head + rows(wave[pixels], flux[pixels])
+
+
+def test_the_galactic_reddening_comes_from_any_position(tmp_path):
+    head = "# MJD = 59010\n# redshift: 0.01\n"
+    pointed = head + "# RA = '04:41:27.0'\n# DEC = '-02:51:45'\n"
+    result, supernova = drafted(tmp_path, {"a.dat": noisy(1, head=pointed)})
+    assert (supernova.ra, supernova.reddening.milky_way) == approx((70.3625, 0.035), abs=2e-3)
+    assert 0 < supernova.reddening.milky_way_error < 0.01 and not result["warnings"]
+    result = xiphot.init(tmp_path, ra="20:34:44.24", dec=60.1933, overwrite=True)
+    assert "near the Galactic plane" in result["warnings"][0]
+    assert read_supernova(result["path"]).reddening.milky_way == approx(0.3, abs=0.06)
+    for position in ({"ra": 10}, {"ra": "10h20m", "dec": 3}, {"ra": 10, "dec": 91}):
+        with pytest.raises(InputError, match="--dec"):
+            xiphot.init(tmp_path, overwrite=True, **position)
+    (tmp_path / "a.dat").write_text(noisy(1, head=head + "# RA = 4.69\n# DEC = -2.86\n"))  # hours?
+    assert read_supernova(xiphot.init(tmp_path, overwrite=True)["path"]).reddening is None
+
+
+@pytest.mark.parametrize(("listed", "taken"), [(0.031, 0.031), (0.31, 0.035)])
+def test_a_catalogues_reddening_is_preferred_unless_the_map_contradicts_it(tmp_path, listed, taken):
+    text = f"RA: 70.3627 deg\nDEC: -2.8626\nMWEBV: {listed} +- 0.01\nREDSHIFT_HELIO: 0.01\n"
+    text += "VARLIST: MJD FLT MAG MAGERR\nOBS: 59000 V 15 0.02"
+    supernova = drafted(tmp_path, {"sn.dat": text, TNS_FILE: SPECTRUM})[1]
+    assert supernova.reddening.milky_way == approx(taken, abs=1e-3)
+
+
+def test_arms_share_their_night_and_yield_to_their_merger(tmp_path):
+    blue, red = slice(0, 110), slice(90, None)
+    files = {
+        "one_blue.dat": noisy(1, blue, "# MJD = 59010.9\n# redshift: 0.01\n"),
+        "one_red.dat": noisy(2, red),
+        "two_20200615_b.dat": noisy(3, blue),
+        "two_20200615_r.dat": noisy(4, red, "# MJD = 59015.95\n"),
+        "three_blue.dat": noisy(5, blue, "# MJD = 59020.3\n"),
+        "three_merged.dat": noisy(5),
+    }
+    result, supernova = drafted(tmp_path, files)
+    assert [x.mjd for x in supernova.spectra] == [59010.9] * 2 + [59015.95] * 2 + [59020.3]
+    assert list(result["skipped"]) == ["three_blue.dat"] and not supernova.warnings
+    assert (tmp_path / "supernova.toml").read_text().count("One epoch with") == 2
+
+
+def test_spectra_too_young_or_too_old_stand_as_comments(tmp_path):
+    days = (2, 6, 41, 45)
+    files = {
+        f"{day}.dat": noisy(day, head=f"# MJD = {59000 + day}\n# redshift: 0.01\n") for day in days
+    }
+    files["light.csv"] = "mjd,V\n58999,>20\n59001,17\n59010,16"
+    result, supernova = drafted(tmp_path, files)
+    assert [x.name for x in supernova.spectra] == ["6.dat", "41.dat"]
+    assert sum("too young" in x or "too old" in x for x in result["todo"]) == 2
+    path = tmp_path / "supernova.toml"
+    path.write_text(re.sub(r"(?m)^# (?=\[\[|file|mjd|frame)", "", path.read_text()))
+    assert len(read_supernova(path).spectra) == 4
+
+
+def test_a_draft_lists_no_more_spectra_than_a_file_may(tmp_path, monkeypatch):
+    monkeypatch.setattr("xiphot.readers.draft_spectra.MAX_SPECTRA", 2)
+    files = {f"{i}.dat": noisy(i, head=f"# MJD = 5901{i}\n# redshift: 0.01\n") for i in range(3)}
+    assert len(drafted(tmp_path, files)[1].spectra) == 2

@@ -29,6 +29,16 @@ UNITS = {
     "theta_over_v": "d/Mpc",
     "distance_mpc": "Mpc",
     "explosion_mjd": "d",
+    "distance_modulus": "mag",
+    "implied_distance_mpc": "Mpc",
+    "delta_days": "d",
+    "shell": "",
+    "r_v": "",
+    "xi_error": "",
+    "velocity_error": "",
+    "redshift": "",
+    "radius": "cm",
+    "luminosity": "erg/s",
 }
 
 
@@ -98,7 +108,7 @@ class SpectrumComparison:
 
 
 class BandComparison(NamedTuple):
-    """One magnitude interpolated to an epoch, beside the best model's."""
+    """The magnitude nearest to an epoch, beside the best model's on the same date."""
 
     band: str
     wavelength: float  # Å, in the observer's frame
@@ -106,6 +116,29 @@ class BandComparison(NamedTuple):
     error: float
     model: float
     usual_offset: float = 0.0  # by which real supernovae are fainter than the model at this phase
+    mjd: float | None = None
+
+
+@dataclass(frozen=True)
+class LightCurve:
+    """One band as observed, with the model of the photospheric phase and the fit of the rise.
+
+    `mjd` to `fitted` have a row for each measurement; `error` is NaN where none was stated, and
+    `fitted` marks those that the model was compared with. `model` is (3, `model_mjd`): the median
+    and the 16th and 84th percentiles. It and `rise` are empty where there is none.
+    """
+
+    band: str
+    wavelength: float  # Å, in the observer's frame
+    mjd: np.ndarray
+    mag: np.ndarray
+    error: np.ndarray
+    upper_limit: np.ndarray
+    fitted: np.ndarray
+    model_mjd: np.ndarray
+    model: np.ndarray
+    rise_mjd: np.ndarray
+    rise: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -235,6 +268,7 @@ class DistanceResult(Result):
 
     method: str  # "tailored" or "classical"
     error_budget: dict[str, float]
+    light_curves: tuple[LightCurve, ...] = ()
 
     @property
     def distance_mpc(self) -> Interval:

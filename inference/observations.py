@@ -3,6 +3,7 @@
 The readers of files make these records, and convert units once, on entry.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -17,6 +18,20 @@ Interval = tuple[float, float]
 
 FLUX_ZERO_POINT = 23.9  # mag = 23.9 - 2.5 log10(flux) in a band's own system: µJy if that is AB
 LIMIT_SIGMA = 3.0  # the significance of an upper limit that states none
+NIGHT = 0.5  # d: spectra that are closer in time, such as a spectrograph's arms, are one epoch
+MAX_NIGHTS = 40  # of spectra, in tailored EPM
+MAX_REDSHIFT_ERROR = 0.02
+USUAL_R_V = 3.1
+HOST_R_V = (2.6, 0.6)  # the mean and sigma among supernova hosts (Thorp & Mandel 2022)
+
+
+def count_nights(dates: Iterable[float]) -> int:
+    """Count the nights, each of which lasts NIGHT from its first date."""
+    starts: list[float] = []
+    for mjd in sorted(dates):
+        if not starts or mjd - starts[-1] >= NIGHT:
+            starts.append(mjd)
+    return len(starts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +44,9 @@ class Spectrum:
     error: one sigma, positive, on the scale of `flux`; None if the source has none.
     resolution: resolving power λ/FWHM of the instrument.
     masks: wavelength ranges to leave out of a fit, in vacuum Å in `frame`.
+    name: for messages. That of the file, and more where the spectra of a supernova share it.
+    file: the name of the file alone, if it came from a supernova file.
+    label: the user's own name for it, in figures and tables.
     medium: how the source gave its wavelengths, before they were put in vacuum.
     notes: what the reader assumed or changed, a sentence each.
     warnings: those assumptions that may well be wrong.
@@ -46,6 +64,8 @@ class Spectrum:
     medium: Literal["air", "vacuum"] = "vacuum"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    file: str | None = None
+    label: str | None = None
 
 
 class Fluxes(NamedTuple):
@@ -135,7 +155,8 @@ class Velocities:
 class Reddening:
     """The total E(B-V) with its Gaussian error (0 fixes it), and the part that is Galactic.
 
-    `r_v` is the host's ratio of total to selective extinction; the Milky Way's is 3.1.
+    `r_v` is the host's ratio of total to selective extinction, or None if it is not known;
+    the Milky Way's is 3.1.
     """
 
     ebv: float = 0.0
@@ -143,20 +164,33 @@ class Reddening:
     milky_way_error: float = field(default=0.0, kw_only=True)
     error: float = 0.0
     milky_way: float = 0.0
-    r_v: float = 3.1
+    r_v: float | None = None
+    r_v_error: float = field(default=0.0, kw_only=True)
+
+    @property
+    def host_r_v(self) -> tuple[float, float]:
+        """The mean and sigma of the prior on the host's R_V. A sigma of 0 fixes it."""
+        return HOST_R_V if self.r_v is None else (self.r_v, self.r_v_error)
+
+    @property
+    def fixed_r_v(self) -> float:
+        """The host's R_V for a method that does not vary it."""
+        return USUAL_R_V if self.r_v is None else self.r_v
 
 
 @dataclass(frozen=True)
 class Explosion:
     """What is known of the explosion date: bounds, a Gaussian (`mjd`, `error`), or both.
 
-    An `mjd` with an `error` of 0 fixes the date.
+    An `mjd` with an `error` of 0 fixes the date. `from_spectra` says that the date came from
+    matching spectra to templates, and so is not independent of them.
     """
 
     earliest_mjd: float | None = None
     latest_mjd: float | None = None
     mjd: float | None = None
     error: float = 0.0
+    from_spectra: bool = False
 
 
 @dataclass(frozen=True)
@@ -179,6 +213,8 @@ class Supernova:
     passbands: the user's own curves, which `photometry.passbands` also holds where used.
     priors: by the name of one of the five parameters, in its units.
     ra, dec: J2000, in degrees.
+    redshift_error: one sigma; 0 fixes the redshift.
+    distance: a known luminosity distance and its one sigma, in Mpc, as a prior.
     """
 
     name: str
@@ -195,3 +231,5 @@ class Supernova:
     warnings: tuple[str, ...] = ()
     ra: float | None = None
     dec: float | None = None
+    redshift_error: float = 0.0
+    distance: tuple[float, float] | None = None

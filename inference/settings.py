@@ -88,6 +88,7 @@ class FitSettings:
     rise: bool = True
     rise_days: float = 10.0
     rise_error: float = 0.03
+    shell: bool = True
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():

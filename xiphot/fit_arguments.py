@@ -9,7 +9,7 @@ from typing import Any
 
 from core_mc.errors import InputError
 from core_mc.parameters import HYPERCUBE
-from inference.observations import Prior, Reddening, Spectrum, Supernova
+from inference.observations import MAX_REDSHIFT_ERROR, Prior, Reddening, Spectrum, Supernova
 from inference.settings import FitSettings
 from xiphot import readers
 from xiphot.arguments import File, by_parameter, flag, given, is_span, to_count, to_number, to_span
@@ -20,13 +20,14 @@ def to_fit_settings(
     calibration: Any = None,
     default_masks: bool = True,
     population: bool = True,
+    shell: bool = True,
     **counts: int | None,
 ) -> FitSettings:
     """Return the settings of a file or a mapping, under those that have an option of their own."""
     chosen: dict[str, Any] = {name: to_count(x, name) for name, x in given(**counts).items()}
     if calibration is not None:
         chosen["calibration"] = to_number(calibration, "calibration")
-    switches = {"default_masks": default_masks, "population": population}
+    switches = {"default_masks": default_masks, "population": population, "shell": shell}
     chosen |= {name: False for name, on in switches.items() if not on}
     return replace(_written_settings(settings), **chosen)
 
@@ -79,6 +80,18 @@ def to_reddening(ebv: Any, error: Any, milky_way: Any) -> Reddening | None:
             "--milky-way exceeds --ebv, of which it is a part. Give the total in --ebv."
         )
     return Reddening(*values) if values else None
+
+
+def to_redshift_error(value: Any) -> float | None:
+    if value is None:
+        return None
+    error = to_number(value, "redshift_error")
+    if not 0 <= error <= MAX_REDSHIFT_ERROR:
+        raise InputError(
+            f"--redshift-error {error:g} is out of range. "
+            f"Give a value from 0 to {MAX_REDSHIFT_ERROR:g}."
+        )
+    return error
 
 
 def to_age(age: Any, error: Any) -> Prior | None:

@@ -29,6 +29,7 @@ from xiphot.fit_arguments import (
     to_fit_settings,
     to_priors,
     to_reddening,
+    to_redshift_error,
     to_spectrum,
 )
 from xiphot.models import to_emulator
@@ -44,6 +45,7 @@ def fit(
     spectrum: Any,
     redshift: Any,
     *,
+    redshift_error: Any = None,
     ebv: Any = None,
     ebv_error: Any = None,
     milky_way: Any = None,
@@ -78,6 +80,7 @@ def fit(
     """Return the posterior of the five parameters and E(B-V) for one spectrum.
 
     spectrum: a file, an Astropy table, a specutils spectrum, or (wavelength, flux[, error]).
+    redshift_error: its Gaussian error, which makes the redshift a parameter.
     ebv: the total E(B-V), of which `milky_way` is Galactic. It is free if left out, fixed if
         given alone, and Gaussian with `ebv_error`.
     age: rest-frame days since explosion; fixed if given alone, Gaussian with `age_error`.
@@ -96,6 +99,7 @@ def fit(
     redshift = to_number(redshift, "redshift")
     reddening, age_prior = to_reddening(ebv, ebv_error, milky_way), to_age(age, age_error)
     priors = to_priors(prior)
+    uncertain: dict[str, Any] = given(redshift_error=to_redshift_error(redshift_error))
     counts = given(walkers=walkers, max_steps=max_steps, effective_samples=effective_samples)
     chosen = to_fit_settings(settings, calibration, default_masks, **counts)
     observed = to_spectrum(
@@ -124,6 +128,7 @@ def fit(
         age=age_prior,
         verify=verify,
         threads=to_threads(threads),
+        **uncertain,
         **run,
     )
     return _reported(work, [observed], out, overwrite, progress)
@@ -131,12 +136,13 @@ def fit(
 
 @one_blas_thread()
 def distance(
-    supernova: File | Supernova,
+    supernova: File | Mapping[str, Any] | Supernova,
     *,
     method: str = "tailored",
     source: str | None = None,
     bands: str | Sequence[str] | None = None,
     population: bool = True,
+    shell: bool = True,
     default_masks: bool = True,
     calibration: Any = None,
     settings: File | Mapping[str, Any] | None = None,
@@ -154,11 +160,13 @@ def distance(
 ) -> DistanceResult:
     """Return the luminosity distance and the explosion date for a supernova file.
 
+    supernova: the file, or a mapping with its keys, whose paths start at the current folder.
     method: "tailored" fits all spectra and magnitudes jointly; "classical" uses blackbody fits
         and the dilution factors of `source` (xiphot, the default; vogl19, d05 or e96).
     bands: those of the photometry to use, as "BVI" or "g,r,i": by default all for tailored
         EPM, and BVI for classical. The published sources have only BV, BVI, VI and JHK.
     population: tie the epochs of tailored EPM to the laws that supernovae follow with age.
+    shell: let tailored EPM fit a swept-up shell, which raises the density at early times.
 
     The other options are those of `fit`.
     """
@@ -166,9 +174,14 @@ def distance(
     if method == "classical" and verify:
         raise InputError("Classical EPM has no best model to --verify. Leave it out.")
     counts = given(walkers=walkers, max_steps=max_steps, effective_samples=effective_samples)
-    chosen = to_fit_settings(settings, calibration, default_masks, population, **counts)
+    chosen = to_fit_settings(settings, calibration, default_masks, population, shell, **counts)
     if not isinstance(supernova, Supernova):
         supernova = readers.read_supernova(supernova)
+    if method == "classical" and supernova.distance is not None:
+        raise InputError(
+            f"{supernova.name} has a known [distance], which classical EPM cannot take as a "
+            "prior. Remove that table, or use --method tailored."
+        )
     names = to_bands(bands, supernova)
     run = _run_options(chosen, to_emulator(emulator, physics), seed, progress)
 

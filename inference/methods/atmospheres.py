@@ -116,7 +116,7 @@ def _settings(problem: Problem, run: Run) -> dict[str, Any]:
         "seed": run.seed,
         "priors": {name: p.to_dict() for name, p in problem.priors.items()} | {"misfit": misfit},
         "milky_way_ebv": reddening.milky_way,
-        "host_r_v": reddening.r_v,
+        "host_r_v": reddening.fixed_r_v,
         "physics": problem.emulator.settings["physics"],
         "physics_version": problem.emulator.physics_version,
         "emulator": problem.emulator.fingerprint,

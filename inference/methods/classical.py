@@ -69,7 +69,8 @@ class _Photosphere:
         """Of a blackbody in each band, in magnitudes."""
         wavelength = np.geomspace(1100.0, 30000.0, 600)
         weights = weight_matrix(self.bands, wavelength, self.redshift).T
-        host = (ebv - self.reddening.milky_way) * depth_per_ebv(wavelength, self.reddening.r_v)
+        depth = depth_per_ebv(wavelength, self.reddening.fixed_r_v)
+        host = (ebv - self.reddening.milky_way) * depth
         passed = galactic_transmission(wavelength, self.redshift, self.reddening.milky_way)
         flux = blackbody_flux(wavelength, t_color[:, None])
         return -2.5 * np.log10((flux * passed * np.exp(-host)) @ weights / (flux @ weights))

@@ -116,7 +116,7 @@ class Measurement:
     @cached_property
     def host_depth(self) -> np.ndarray:
         """The host's optical depth in each model pixel, for E(B-V) = 1."""
-        return depth_per_ebv(WAVELENGTH, self.reddening.r_v)
+        return depth_per_ebv(WAVELENGTH, self.reddening.fixed_r_v)
 
     @cached_property
     def values(self) -> np.ndarray:

@@ -133,7 +133,7 @@ def reddening_prior(reddening: Reddening | None) -> Marginal:
     """The total E(B-V), which is at least the Galactic part."""
     if reddening is None:
         return Marginal(0.0, MAX_FREE_EBV)
-    if not 0 <= reddening.milky_way <= 5 or not 1 <= reddening.r_v <= 8:
+    if not 0 <= reddening.milky_way <= 5 or not 1 <= reddening.fixed_r_v <= 8:
         raise InputError("The Galactic E(B-V) must be from 0 to 5, and R_V from 1 to 8.")
     least = max(reddening.milky_way - 2 * reddening.milky_way_error, 0.0)
     prior = Prior(mean=reddening.ebv, sigma=reddening.error)

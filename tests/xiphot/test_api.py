@@ -57,7 +57,9 @@ def test_fit_hands_its_options_on_in_the_lower_layers_units(monkeypatch):
         mask=[[500, 510] * u.nm, "6000:6100"],
         medium="vacuum",
         max_steps=77,
+        redshift_error=0.002,
     )
+    assert options["redshift_error"] == 0.002
     assert (spectrum.wavelength[0], redshift) == approx((4000, 0.01))
     assert np.array(spectrum.masks) == approx(np.array([[5000, 5100], [6000, 6100]]))
     assert options["reddening"] == Reddening(0.2, 0, 0.05)
@@ -78,3 +80,27 @@ def test_a_structure_replaces_the_parameters_that_it_gives(monkeypatch):
     assert model.to_dict()["parameters"] == {"t_inner": 15000, "metallicity": 0.5}
     with pytest.raises(xiphot.InputError, match="needs --metallicity"):
         xiphot.simulate(t_inner=15000, config=config)
+
+
+def test_distance_takes_a_mapping_and_only_tailored_epm_a_known_distance(monkeypatch, tmp_path):
+    class Reached(Exception):
+        pass
+
+    def tailored(supernova, **options):
+        raise Reached(supernova.distance, options["settings"].shell)
+
+    monkeypatch.setattr("inference.methods.tailored.tailored_distance", tailored)
+    np.savetxt(tmp_path / "s.dat", np.c_[np.arange(4000, 7000, 100), 2 + np.arange(30) % 3])
+    supernova = {
+        "redshift": 0.01,
+        "distance": {"mpc": 40, "error": 2},
+        "spectrum": [{"file": tmp_path / "s.dat", "mjd": 58000}],
+    }
+    for options, shell in (({}, True), ({"shell": False}, False)):
+        with pytest.raises(Reached) as reached:
+            xiphot.distance(supernova, **options)
+        assert reached.value.args == ((40, 2), shell)
+    with pytest.raises(xiphot.InputError, match="classical EPM cannot take"):
+        xiphot.distance(supernova, method="classical")
+    with pytest.raises(xiphot.InputError, match="--redshift-error 0.03 is out of range"):
+        xiphot.fit(tmp_path / "s.dat", 0.01, redshift_error=0.03)

@@ -58,6 +58,15 @@ def run(tmp_path, scheduler, fitted):
     return names
 
 
+def test_a_known_distance_is_kept_out_of_h0(tmp_path, scheduler, fitted):
+    for name in "AB":
+        write_supernova(tmp_path / name, name, NEAR)
+    with (tmp_path / "B" / "supernova.toml").open("a") as file:
+        file.write("\n[distance]\nmpc = 20\nerror = 1\n")
+    known = xiphot.hubble(tmp_path, scheduler=scheduler).to_dict()["supernovae"][1]
+    assert fitted == ["A"] and known["status"] == "failed" and "[distance]" in known["reason"]
+
+
 def test_a_table_becomes_h0_a_report_and_a_table(cli, tmp_path, scheduler, fitted):
     rows = ["file,host,z_cmb,distance_mpc,remark"]
     for i, z in enumerate((0.02, 0.03, 0.04, 0.05)):

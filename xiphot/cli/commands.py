@@ -96,6 +96,9 @@ def fit(
     context: typer.Context,
     spectrum: Annotated[Path, typer.Argument(help="The spectrum's file.")],
     redshift: Annotated[float, option("Heliocentric redshift.", "Z")],
+    redshift_error: Annotated[
+        float | None, option("Its error; without one it is fixed.", "Z")
+    ] = None,
     ebv: Annotated[float | None, option("Total E(B-V); free if left out.", "MAG")] = None,
     ebv_error: Annotated[float | None, option("Its error; without one it is fixed.", "MAG")] = None,
     milky_way: Annotated[float | None, option("The Galactic part of --ebv.", "MAG")] = None,
@@ -148,6 +151,7 @@ def distance(
         option("Such as B,V,I or g,r. By default all for tailored EPM, and BVI for classical."),
     ] = None,
     population: o.Population = True,
+    shell: o.Shell = True,
     default_masks: o.DefaultMasks = True,
     calibration: o.Calibration = None,
     settings: o.FitSettings = None,
@@ -183,6 +187,7 @@ def hubble(
     source: o.Source = None,
     bands: Annotated[str | None, option("As in `distance`, for every supernova.")] = None,
     population: o.Population = True,
+    shell: o.Shell = True,
     default_masks: o.DefaultMasks = True,
     calibration: o.Calibration = None,
     settings: o.FitSettings = None,

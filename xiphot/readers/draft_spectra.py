@@ -4,9 +4,9 @@ import json
 from itertools import count
 from typing import Any
 
+from inference.observations import MAX_NIGHTS, NIGHT
 from xiphot.readers.folder import Found
 from xiphot.readers.limits import MAX_SPECTRA
-from xiphot.readers.spectra.repeats import NIGHT
 
 Entry = dict[str, Any]
 _KEYS = ("file", "index", "flux", "medium", "wavelength_unit", "flux_unit")
@@ -26,6 +26,8 @@ def spectrum_entries(
     if nights and all(faults):
         found.todo.append("No spectrum is of an age that the models suit. Add one that is.")
         faults = [""] * len(nights)
+    for i in [i for i, fault in enumerate(faults) if not fault][MAX_NIGHTS:]:
+        faults[i] = f"beyond the {MAX_NIGHTS} nights that a distance takes"
     lines, kept = [], count(1)
     for night, fault in zip(nights, faults, strict=True):
         for entry in night:

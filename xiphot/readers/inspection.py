@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from core_mc.errors import InputError
-from inference.observations import Photometry, Spectrum, Supernova, Velocities
+from inference.observations import (
+    MAX_NIGHTS,
+    Photometry,
+    Reddening,
+    Spectrum,
+    Supernova,
+    Velocities,
+    count_nights,
+)
 from xiphot.readers import limits
 from xiphot.readers.dates import looks_like_date
 from xiphot.readers.light_curves import photometry, velocities
@@ -175,19 +183,36 @@ def _velocities(read: Velocities) -> dict[str, Any]:
     }
 
 
+def _reddening(read: Reddening) -> dict[str, Any]:
+    """`r_v` is the value of a method that fixes it, and `host_r_v` the prior of tailored EPM."""
+    prior = dict(zip(("mean", "sigma"), read.host_r_v, strict=True))
+    return asdict(read) | {"r_v": read.fixed_r_v, "host_r_v": prior}
+
+
 def _supernova(read: Supernova) -> dict[str, Any]:
+    nights = count_nights(one.mjd for one in read.spectra if one.mjd is not None)
+    too_many = (
+        f"There are spectra of {nights} nights, and tailored EPM takes up to {MAX_NIGHTS}. "
+        "Keep the best of the first weeks."
+    )
     return {
         "name": read.name,
         "redshift": read.redshift,
+        "redshift_error": read.redshift_error,
+        "distance": read.distance and dict(zip(("mpc", "error"), read.distance, strict=True)),
         "ra": read.ra,
         "dec": read.dec,
-        "reddening": read.reddening and asdict(read.reddening),
+        "reddening": read.reddening and _reddening(read.reddening),
         "explosion": asdict(read.explosion),
         "priors": {name: asdict(prior) for name, prior in read.priors.items()},
         "passbands": list(read.passbands),
-        "spectra": [{"file": one.name, **_spectrum(one)} for one in read.spectra],
+        "spectra": [
+            {"file": one.file or one.name, "label": one.label, **_spectrum(one)}
+            for one in read.spectra
+        ],
+        "nights": nights,
         "photometry": read.photometry and _photometry(read.photometry),
         "velocities": read.velocities and _velocities(read.velocities),
         "notes": list(read.notes),
-        "warnings": list(read.warnings),
+        "warnings": [*read.warnings, *[too_many] * (nights > MAX_NIGHTS)],
     }

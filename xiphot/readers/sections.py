@@ -3,11 +3,14 @@
 import datetime
 import difflib
 import math
+import os
 import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from core_mc.errors import InputError
 from xiphot.readers.dates import JD_AT_MJD_ZERO, MJD_RANGE, mjd_of_date
@@ -17,6 +20,7 @@ from xiphot.readers.limits import MAX_SUPERNOVA_BYTES
 # What people write for a key when it is no misspelling of it.
 _SYNONYMS = {
     "z": "redshift",
+    "z_err": "redshift_error",
     "spectra": "spectrum",
     "extinction": "reddening",
     "dust": "reddening",
@@ -56,6 +60,17 @@ def load_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         raise InputError(f"{path} is not valid TOML: {error}{shown}. {remedy}") from None
 
 
+def as_toml(value: Any) -> Any:
+    """Return Python's values in the types that a TOML file would give. None leaves a key out."""
+    if isinstance(value, Mapping):
+        return {str(key): as_toml(x) for key, x in value.items() if x is not None}
+    if isinstance(value, list | tuple):
+        return [as_toml(x) for x in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if type(value) is np.ndarray or isinstance(value, np.generic) else value
+
+
 class Section:
     """One table. `elsewhere` says where the keys belong that are valid in another."""
 
@@ -90,6 +105,12 @@ class Section:
         if choices and value.strip().lower() not in choices:
             raise self.error(f"{key} is {value!r}. Choose {' or '.join(map(repr, choices))}.")
         return value.strip().lower() if choices else value.strip()
+
+    def switch(self, key: str) -> bool:
+        value = self.values.get(key, False)
+        if not isinstance(value, bool):
+            raise self.error(f"{key} is {value!r}. Write true or false, without quotes.")
+        return value
 
     def number(
         self, key: str, low: float = -math.inf, high: float = math.inf, default: Any = None

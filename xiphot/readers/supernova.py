@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,13 +12,21 @@ from typing import Any
 from core_mc.errors import InputError
 from core_mc.named_physics import WIDEST
 from core_mc.spectrum.passbands import Passband
-from inference.observations import Explosion, Photometry, Prior, Reddening, Spectrum, Supernova
+from inference.observations import (
+    MAX_REDSHIFT_ERROR,
+    Explosion,
+    Photometry,
+    Prior,
+    Reddening,
+    Spectrum,
+    Supernova,
+)
 from xiphot.readers.light_curves.photometry import combine, read_photometry
 from xiphot.readers.light_curves.response import read_passband
 from xiphot.readers.light_curves.velocities import read_velocities
 from xiphot.readers.limits import MAX_SPECTRA, check_size
 from xiphot.readers.position import read_position
-from xiphot.readers.sections import Section, load_toml
+from xiphot.readers.sections import Section, as_toml, load_toml
 from xiphot.readers.spectra.repeats import without_repeats
 from xiphot.readers.spectra.spectrum import (
     CHOICES,
@@ -28,21 +37,30 @@ from xiphot.readers.spectra.spectrum import (
 
 FORMAT_VERSION = 1
 REDSHIFT_RANGE = (-0.002, 1.0)
+DISTANCE_RANGE = (0.1, 10_000.0)  # Mpc
+MAX_LABEL = 40  # characters
 
 HOST_EBV = 0.14  # the rms of the published host reddenings of 45 Type II supernovae
 _TIMES = ("mjd", "jd", "date")
-_PLAIN_KEYS = ("format_version", "name", "redshift", "ra", "dec", "photometry", "velocities")
+_PLAIN_KEYS = (
+    *("format_version", "name", "redshift", "redshift_error", "ra", "dec"),
+    *("photometry", "velocities"),
+)
 _PHOTOMETRY_KEYS = ("band", "system", "instrument", "encoding")
 KEYS = {
-    "reddening": ("ebv", "error", "milky_way", "milky_way_error", "r_v"),
-    "explosion": (*(p + t for p in ("earliest_", "latest_", "") for t in _TIMES), "error"),
+    "reddening": ("ebv", "error", "milky_way", "milky_way_error", "r_v", "r_v_error"),
+    "distance": ("mpc", "error"),
+    "explosion": (
+        *(p + t for p in ("earliest_", "latest_", "") for t in _TIMES),
+        *("error", "from_spectra"),
+    ),
     "masks": ("rest", "observer"),
     "priors": tuple(WIDEST),
     "bands": None,
     "passbands": None,
     "spectrum": (
         *("file", *_TIMES, "frame", "flux", "medium", "wavelength_unit", "flux_unit"),
-        *("columns", "index", "encoding", "resolution", "masks"),
+        *("columns", "index", "encoding", "resolution", "masks", "label"),
     ),
 }
 _HOMES = {
@@ -53,13 +71,24 @@ _HOMES = {
 
 
 def read_supernova(source: Any) -> Supernova:
-    """Read a supernova file. The paths in it are relative to its own folder."""
+    """Read a supernova file, or a mapping with its keys.
+
+    Paths are relative to the file's own folder, or for a mapping to the current one.
+    """
     if isinstance(source, Supernova):
         return source
+    if isinstance(source, Mapping):
+        return replace(_supernova(as_toml(source), Path("supernova"), []), path=None)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Give the path of a supernova file, not a {type(source).__name__}.")
+        raise InputError(
+            f"Give the path of a supernova file or a mapping, not a {type(source).__name__}."
+        )
     path = Path(os.path.expanduser(source))
     values, warnings = load_toml(path)
+    return _supernova(values, path, warnings)
+
+
+def _supernova(values: dict[str, Any], path: Path, warnings: list[str]) -> Supernova:
     version = values.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -74,6 +103,8 @@ def read_supernova(source: Any) -> Supernova:
     top.number("format_version", 1, FORMAT_VERSION)
     top.require("redshift")
     redshift = top.number("redshift", *REDSHIFT_RANGE)
+    redshift_error = top.number("redshift_error", 0, MAX_REDSHIFT_ERROR, default=0.0)
+    distance = _distance(section("distance")) if "distance" in values else None
     ra, dec = read_position(top)
     reddening = _reddening(section("reddening")) if "reddening" in values else None
     if reddening and "ebv" not in values["reddening"]:
@@ -98,7 +129,7 @@ def read_supernova(source: Any) -> Supernova:
     ]
     if not spectra and not (photometry and velocities):
         raise top.error("there is no [[spectrum]]. Add one, with its file and mjd.")
-    spectra, repeated = without_repeats(spectra)
+    spectra, repeated = without_repeats(_told_apart(spectra))
     spectra.sort(key=lambda spectrum: spectrum.mjd or 0.0)
     parts: list[Any] = [*spectra, *([photometry] if photometry else [])]
     warnings += [f"{part.name}: {warning}" for part in parts for warning in part.warnings]
@@ -116,6 +147,8 @@ def read_supernova(source: Any) -> Supernova:
         path=path,
         ra=ra,
         dec=dec,
+        redshift_error=redshift_error,
+        distance=distance,
         warnings=tuple(warnings),
     )
 
@@ -146,8 +179,21 @@ def _reddening(section: Section) -> Reddening:
             f"milky_way {milky_way:g} exceeds ebv {ebv:g}. Give ebv as Galactic plus host."
         )
     unknown = 0.0 if "ebv" in section.values else math.hypot(HOST_EBV, milky_way_error)
-    error, r_v = section.number("error", 0, 5, default=unknown), section.number("r_v", 1, 7, 3.1)
-    return Reddening(ebv, error, milky_way, r_v, milky_way_error=milky_way_error)
+    error, r_v = section.number("error", 0, 5, default=unknown), section.number("r_v", 1, 7)
+    if r_v is None and "r_v_error" in section.values:
+        raise section.error("r_v_error is that of r_v. Add r_v, or remove it.")
+    r_v_error = section.number("r_v_error", 0, 3, default=0.0)
+    return Reddening(
+        ebv, error, milky_way, r_v, milky_way_error=milky_way_error, r_v_error=r_v_error
+    )
+
+
+def _distance(section: Section) -> tuple[float, float]:
+    section.require("mpc", "error")
+    mpc, error = section.number("mpc", *DISTANCE_RANGE), section.number("error")
+    if not 0 < error < mpc:
+        raise section.error(f"error is {error:g}. Give one sigma in Mpc, above 0 and below mpc.")
+    return mpc, error
 
 
 def _explosion(section: Section) -> Explosion:
@@ -157,9 +203,13 @@ def _explosion(section: Section) -> Explosion:
         raise section.error("the dates are out of order. The earliest must come before the latest.")
     if mjd is None and "error" in section.values:
         raise section.error("error is that of a date. Add mjd, or remove it.")
+    from_spectra = section.switch("from_spectra")
+    if from_spectra and not given:
+        raise section.error("from_spectra says where a date came from. Add mjd, or remove it.")
     if mjd is None and earliest is not None and earliest == latest:
-        return Explosion(mjd=earliest)
-    return Explosion(earliest, latest, mjd, section.number("error", 0, 100, default=0.0))
+        return Explosion(mjd=earliest, from_spectra=from_spectra)
+    error = section.number("error", 0, 100, default=0.0)
+    return Explosion(earliest, latest, mjd, error, from_spectra)
 
 
 def _priors(section: Section) -> dict[str, Prior]:
@@ -238,9 +288,14 @@ def _spectrum(
         options[key] = entry.values.get(key)
         if options[key] is not None and type(options[key]) not in types:
             raise entry.error(f"{key} is {options[key]!r}. Write it as in {key} = {example}.")
-    file = entry.text("file")
+    file, label = entry.text("file"), entry.text("label")
+    if label and (len(label) > MAX_LABEL or not label.isprintable()):
+        raise entry.error(
+            f"label must fit a figure. Give one line of up to {MAX_LABEL} characters."
+        )
     with _within(entry.where):
         spectrum = read_spectrum(_beside(folder, file), redshift=redshift, **options)
+    spectrum = replace(spectrum, file=spectrum.name, label=label)
     if (mjd := spectrum.mjd) is None:
         raise entry.error(f"mjd is missing, and {file} gives no date. Add mjd, jd or date.")
     if options["mjd"] is None:
@@ -254,6 +309,23 @@ def _spectrum(
         note = "The flux is taken as calibrated, since there is no photometry to scale it."
         spectrum = replace(spectrum, flux_kind="calibrated", notes=(*spectrum.notes, note))
     return spectrum
+
+
+def _told_apart(spectra: list[Spectrum]) -> list[Spectrum]:
+    """Add to a name that several spectra share the label, or else the date, or else a number."""
+    files = names = [str(x.file) for x in spectra]
+    shared = {file for file, uses in Counter(files).items() if uses > 1}
+    for details in (
+        [x.label for x in spectra],
+        [f"MJD {x.mjd:.2f}" for x in spectra],
+        [f"MJD {x.mjd:.2f}, spectrum {number}" for number, x in enumerate(spectra, 1)],
+    ):
+        unclear = shared | {name for name, uses in Counter(names).items() if uses > 1}
+        names = [
+            f"{x.file} ({detail})" if name in unclear and detail else name
+            for x, name, detail in zip(spectra, names, details, strict=True)
+        ]
+    return [replace(x, name=name) for x, name in zip(spectra, names, strict=True)]
 
 
 def _with_masks(spectrum: Spectrum, section: Section, redshift: float) -> Spectrum:

@@ -46,6 +46,7 @@ def hubble(
     source: str | None = None,
     bands: str | Sequence[str] | None = None,
     population: bool = True,
+    shell: bool = True,
     default_masks: bool = True,
     calibration: Any = None,
     settings: File | Mapping[str, Any] | None = None,
@@ -86,7 +87,7 @@ def hubble(
     check_method(method, source)
     choices = given(method=method, source=source, bands=bands, seed=to_count(seed, "seed", 0))
     counts = given(walkers=walkers, max_steps=max_steps, effective_samples=effective_samples)
-    chosen = to_fit_settings(settings, calibration, default_masks, population, **counts)
+    chosen = to_fit_settings(settings, calibration, default_masks, population, shell, **counts)
     emulator = to_emulator(emulator, physics)
     lessons = read_lessons(chosen.lessons)
     recipe = choices | chosen.to_dict() | {"physics": emulator.settings["physics"]}
@@ -141,6 +142,12 @@ def _read(row: Row) -> tuple[Entry, Supernova | None]:
         return Entry(row, name or row.file, "failed", failure_of(error).reason), None
     if supernova.name == "supernova" and supernova.path:  # its file gives it no name
         supernova = replace(supernova, name=supernova.path.resolve().parent.name)
+    if supernova.distance is not None:
+        reason = (
+            "Its file gives a known [distance], and H₀ would then rest on that and not on the "
+            "supernova. Remove that table."
+        )
+        return Entry(row, supernova.name, "failed", reason), None
     z_cmb = row.z_cmb
     if z_cmb is None and supernova.ra is not None and supernova.dec is not None:
         z_cmb = cmb_redshift(supernova.redshift, supernova.ra, supernova.dec)

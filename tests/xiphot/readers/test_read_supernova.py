@@ -67,6 +67,69 @@ def read(tmp_path_factory):
     return read
 
 
+def test_uncertain_inputs_and_a_known_distance_arrive(read):
+    plain = read(FULL.replace("r_v = 2.0", ""))
+    assert plain.reddening.host_r_v == (2.6, 0.6) and plain.reddening.fixed_r_v == 3.1
+    assert inspect_file(plain.path)["reddening"]["r_v"] == 3.1
+    assert (plain.redshift_error, plain.distance, plain.explosion.from_spectra) == (0, None, False)
+    assert read(FULL).reddening.host_r_v == (2.0, 0.0)
+    text = FULL.replace("[explosion]", "r_v_error = 0.3\n[explosion]\nfrom_spectra = true")
+    full = read(f"redshift_error = 0.002\n{text}[distance]\nmpc = 460\nerror = 20")
+    assert full.reddening.host_r_v == (2.0, 0.3) and full.explosion.from_spectra
+    assert (full.redshift_error, full.distance) == (0.002, (460, 20))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("r_v = 2.0", "r_v_error = 0.3", "Add r_v"),
+        ("[explosion]", "[explosion]\nfrom_spectra = 1", "true or false"),
+        ("redshift = 0.1", "redshift = 0.1\nredshift_error = 0.03", "from 0 to 0.02"),
+        ("[masks]", "[distance]\nmpc = 10\n[masks]", "error is missing"),
+        ("[masks]", "[distance]\nmpc = 10\nerror = 0\n[masks]", "above 0"),
+        ("mjd = 58010", f"mjd = 58010\nlabel = '{'x' * 41}'", "up to 40 characters"),
+    ],
+)
+def test_a_bad_error_distance_or_label_is_named(read, old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        read(FULL.replace(old, new))
+
+
+def test_spectra_that_share_a_file_are_told_apart(read):
+    assert [s.name for s in read(FULL).spectra] == ["s.dat (MJD 58005.50)", "s.dat (MJD 58010.00)"]
+    labelled = read(FULL + 'label = "Keck"')
+    assert [s.name for s in labelled.spectra] == ["s.dat (Keck)", "s.dat (MJD 58010.00)"]
+    listed = inspect_file(labelled.path)["spectra"]
+    assert [(s["file"], s["label"]) for s in listed] == [("s.dat", "Keck"), ("s.dat", None)]
+
+
+def test_a_mapping_reads_as_its_file(read, monkeypatch):
+    folder = read(FULL).path.parent
+    monkeypatch.chdir(folder)
+    spectra = (
+        {"file": folder / "s.dat", "mjd": np.float32(58010), "masks": np.array([[1e3, 5e3]])},
+    )
+    values = {"redshift": 0.1, "photometry": "a.csv", "spectrum": spectra, "reddening": None}
+    supernova = read_supernova(values)
+    assert supernova.path is None and "V" in supernova.photometry.bands
+    assert (supernova.spectra[0].mjd, len(supernova.spectra[0].masks)) == (58010, 1)
+    with pytest.raises(InputError, match="Did you mean 'redshift'"):
+        read_supernova({"z": 0.1})
+
+
+def test_inspect_warns_of_more_nights_than_a_distance_takes(tmp_path):
+    def warned(dates):
+        flux = np.random.default_rng(0).uniform(1, 2, (len(dates), 30))
+        for i, row in enumerate(flux):
+            np.savetxt(tmp_path / f"{i}.dat", np.c_[4000 + 100 * np.arange(30), row])
+        entries = "".join(f"[[spectrum]]\nfile='{i}.dat'\nmjd={x}\n" for i, x in enumerate(dates))
+        (tmp_path / "sn.toml").write_text(f"redshift = 0.01\n{entries}")
+        return any("takes up to 40" in x for x in inspect_file(tmp_path / "sn.toml")["warnings"])
+
+    nights = 58000.0 + np.arange(41)
+    assert warned(nights) and not warned([*nights[:40], *(nights[:40] + 0.1)])
+
+
 def test_every_key_arrives(read):
     supernova = read(FULL)
     assert supernova.reddening == Reddening(0.3, 0.05, 0.1, 2.0)

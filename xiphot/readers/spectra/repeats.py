@@ -5,9 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from inference.observations import Spectrum
+from inference.observations import NIGHT, Spectrum
 
-NIGHT = 0.5  # d
 _SAMPLES = 60  # pixels that are compared
 _ROUNDING = 2e-3  # of a flux with three digits
 
@@ -49,7 +48,8 @@ def without_repeats(spectra: Sequence[Spectrum]) -> tuple[list[Spectrum], list[s
     left_out, warnings = set(), []
     for again, original in repeats(spectra):
         one, other = spectra[again], spectra[original]
-        same = f"Spectrum {again + 1} ({one.name}) is the same as {original + 1} ({other.name})"
+        first, second = (x.file or x.name for x in (one, other))
+        same = f"Spectrum {again + 1} ({first}) is the same as {original + 1} ({second})"
         if abs((one.mjd or 0) - (other.mjd or 0)) >= NIGHT:
             warnings.append(f"{same}, under another date. One of the two is wrong: remove it.")
         elif set(other.masks) - set(one.masks) and one.masks:

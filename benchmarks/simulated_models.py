@@ -26,7 +26,7 @@ FORMAT_VERSION = 1
 STORED = Path(__file__).parent / "simulated_spectra"
 SNEC = Path(__file__).resolve().parents[2] / "shared" / "hydro"
 DAYS = (6.0, 9.0, 13.0, 18.0, 24.0, 31.0, 38.0, 45.0)
-SNEC_WIDTHS = {"shell": (0.08, 0.04, 0.15), "slow_shell": (0.08, 0.04, 0.15), "bare": (0.05,)}
+SNEC_WIDTHS = {"shell": (0.08, 0.04, 0.15), "slow_shell": (0.08, 0.04, 0.15), "bare": (0.05, 0.1)}
 NOISE = 0.025
 SHELL_DAY = 20.0  # on which a case's shell is described
 

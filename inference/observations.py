@@ -44,7 +44,7 @@ class Spectrum:
     error: one sigma, positive, on the scale of `flux`; None if the source has none.
     resolution: resolving power λ/FWHM of the instrument.
     masks: wavelength ranges to leave out of a fit, in vacuum Å in `frame`.
-    name: for messages. That of the file, and more where the spectra of a supernova share it.
+    name: for messages. That of the file, with its label, or its date if others share the file.
     file: the name of the file alone, if it came from a supernova file.
     label: the user's own name for it, in figures and tables.
     medium: how the source gave its wavelengths, before they were put in vacuum.

@@ -62,6 +62,16 @@ class Interval(NamedTuple):
         return self._asdict()
 
 
+def _brief(samples: dict[str, np.ndarray], *names: str) -> str:
+    """Those of the named quantities that there are, each after a comma, for a repr."""
+    text = ""
+    for name in filter(samples.__contains__, names):
+        value = Interval.of(samples[name])
+        form = ".0f" if UNITS[name] in ("K", "km/s") else ".2f"
+        text += f", {name} {value.median:{form}} ± {value.error:{form}}"
+    return text
+
+
 @dataclass(frozen=True)
 class Diagnostics:
     """How the chain ended. `steps` counts each walker's steps after `burn_in`."""
@@ -140,6 +150,9 @@ class LightCurve:
     rise_mjd: np.ndarray
     rise: np.ndarray
 
+    def __repr__(self) -> str:
+        return f"<LightCurve {self.band}, {self.mjd.size} points>"
+
 
 @dataclass(frozen=True)
 class Verification:
@@ -163,7 +176,7 @@ class Verification:
         return {k: x for k, x in vars(self).items() if k not in ("model", "contributions")}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Epoch:
     """One date of a fit.
 
@@ -172,7 +185,11 @@ class Epoch:
     Classical EPM has t_color, xi, v_ph and age_days, and no `spectrum`. Both methods of
     distance add theta = R/D, theta_over_v and distance_mpc as this epoch alone gives them,
     at the joint explosion date and reddening; D is the luminosity distance, so the points
-    scatter about (mjd - explosion_mjd) / ((1 + z) D).
+    scatter about ((mjd - explosion_mjd) / (1 + z) + delta_days) / D. implied_distance_mpc is
+    the clearer name of that distance_mpc. radius, luminosity (bolometric), xi and t_color are
+    joint with the draws that the epochs share; tailored EPM gives the last two in BVI.
+
+    `label` names the epoch in messages, and `user_label` is the `label` of its [[spectrum]].
     """
 
     label: str
@@ -183,6 +200,11 @@ class Epoch:
     photometry: tuple[BandComparison, ...] = ()
     misfit: dict[str, float] = field(default_factory=dict)  # rms, length_km_s, explained, ...
     verification: Verification | None = None
+    user_label: str | None = None
+
+    def __repr__(self) -> str:
+        date = "" if self.mjd is None else f", MJD {self.mjd:.2f}"
+        return f"<Epoch {self.label}{date}{_brief(self.samples, 'age_days', 'v_ph')}>"
 
     @property
     def parameters(self) -> dict[str, Interval]:
@@ -191,6 +213,7 @@ class Epoch:
     def to_dict(self) -> dict[str, Any]:
         return {
             "label": self.label,
+            "user_label": self.user_label,
             "mjd": self.mjd,
             "parameters": {name: value.to_dict() for name, value in self.parameters.items()},
             "best": self.best,
@@ -200,7 +223,7 @@ class Epoch:
         }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """What the fit of a spectrum and a distance have in common."""
 
@@ -211,6 +234,10 @@ class Result:
     diagnostics: Diagnostics
     cautions: tuple[Caution, ...]
     settings: dict[str, Any]
+
+    def __repr__(self) -> str:
+        values = _brief(self.samples, "distance_mpc", "explosion_mjd", "t_eff", "v_ph")
+        return f"<{type(self).__name__} {self.name}{values}, {self.verdict.grade}>"
 
     @property
     def parameters(self) -> dict[str, Interval]:
@@ -243,7 +270,7 @@ class Result:
         }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class FitResult(Result):
     """The posterior of one spectrum. `samples` is its one epoch's, with ebv."""
 
@@ -256,14 +283,15 @@ class FitResult(Result):
         return super().to_dict() | {key: epoch[key] for key in ("best", "misfit", "verification")}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class DistanceResult(Result):
     """A luminosity distance and an explosion date.
 
-    `samples` holds what the epochs share: distance_mpc, explosion_mjd, ebv and, in tailored
-    EPM, metallicity and the models' level: distance_mpc × exp(-level) is the distance at a
-    level of 0, and settings["priors"] holds the priors of both. The terms of `error_budget` are
-    in Mpc, and add in quadrature to the distance's error.
+    `samples` holds what the epochs share: distance_mpc, distance_modulus, explosion_mjd and ebv.
+    Tailored EPM adds those that docs/commands.md lists, and among them `level`, the zero point of
+    ln ξ: distance_mpc × exp(-level) is the distance at a zero point of 0. settings["priors"] holds
+    their priors. The terms of `error_budget` are in Mpc, and add in quadrature to the distance's
+    error. `light_curves` has one entry for each band of the photometry.
     """
 
     method: str  # "tailored" or "classical"

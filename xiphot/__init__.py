@@ -23,6 +23,7 @@ _HOMES = {
     "fit": "xiphot.fitting",
     "distance": "xiphot.fitting",
     "demo": "xiphot.fitting",
+    "load_result": "xiphot.report.loading",
     "hubble": "xiphot.sample.command",
     "log_probability": "xiphot.probability",
     "load_grid": "core_mc.grid.storage",

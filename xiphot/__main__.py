@@ -25,8 +25,6 @@ def main() -> None:
 def _run() -> None:
     from core_mc.interrupts import IMPORTS, interruptible, was_interrupted
 
-    # corner imports ArviZ wherever it is installed, which costs seconds and prints notices.
-    sys.modules.setdefault("arviz", None)  # type: ignore[arg-type]
     with interruptible(wait_for=(IMPORTS,)):
         try:
             from xiphot.cli.commands import app

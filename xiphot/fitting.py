@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
 from core_mc.shipped import shipped
-from inference.observations import Supernova
-from inference.results import DistanceResult, FitResult
+from inference.observations import NIGHT, Supernova
+from inference.results import DistanceResult, Epoch, FitResult
 from inference.settings import FitSettings
 from xiphot import readers
 from xiphot.arguments import (
@@ -23,6 +23,7 @@ from xiphot.arguments import (
     to_number,
     to_threads,
 )
+from xiphot.display import displayed
 from xiphot.fit_arguments import (
     to_age,
     to_bands,
@@ -32,7 +33,9 @@ from xiphot.fit_arguments import (
     to_redshift_error,
     to_spectrum,
 )
+from xiphot.light_curves import with_every_band
 from xiphot.models import to_emulator
+from xiphot.report.figures import painter
 from xiphot.report.folder import claim_folder
 from xiphot.report.writing import R, write_report
 
@@ -195,8 +198,11 @@ def distance(
 
         run |= given(bands=names, source=source)
         work = partial(classical_distance, supernova, **run)
-    inputs = [supernova, supernova.photometry, supernova.velocities, *supernova.spectra]
-    return _reported(work, inputs, out, overwrite, progress)
+    observed = supernova
+    inputs = [observed, observed.photometry, observed.velocities, *observed.spectra]
+    return _reported(
+        lambda chain: _completed(work(chain=chain), observed), inputs, out, overwrite, progress
+    )
 
 
 def demo(
@@ -229,6 +235,21 @@ def check_method(method: str, source: str | None) -> None:
         raise InputError("Tailored EPM uses no --source of ξ. Add --method classical.")
 
 
+def _completed(result: DistanceResult, supernova: Supernova) -> DistanceResult:
+    """Add what the fit had no use for: the user's labels, and the bands without a model."""
+
+    def labelled(epoch: Epoch) -> Epoch:
+        named = [x for x in supernova.spectra if x.name == epoch.label]
+        arms = [x for x in supernova.spectra if abs((x.mjd or 0) - (epoch.mjd or 0)) < NIGHT]
+        labels = dict.fromkeys(x.label for x in named or arms if x.label)
+        return replace(epoch, user_label=", ".join(labels) or None)
+
+    curves = result.light_curves
+    if supernova.photometry is not None:
+        curves = with_every_band(curves, supernova.photometry)
+    return replace(result, epochs=tuple(map(labelled, result.epochs)), light_curves=curves)
+
+
 def _run_options(
     settings: FitSettings,
     emulator: Emulator,
@@ -253,12 +274,12 @@ def _reported(
 ) -> R:
     """Run a fit; with `out`, as the owner of that folder, which gets its chain and its report."""
     if out is None:
-        return work(chain=None)
-    with claim_folder(out, overwrite) as chain:
-        result = work(chain=chain)
+        return displayed(work(chain=None))
+    with claim_folder(out, overwrite) as chain, painter() as figures:
+        result = displayed(work(chain=chain))
         at_last = replace(result.diagnostics, chain_file=str(Path(out, chain.path.name)))
         result = replace(result, diagnostics=at_last)
-        return write_report(result, chain.path.parent, _notes(inputs), progress)
+        return write_report(result, chain.path.parent, _notes(inputs), progress, figures)
 
 
 def _notes(inputs: Iterable[Any]) -> dict[str, Sequence[str]]:

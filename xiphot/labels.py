@@ -1,11 +1,18 @@
 """How quantities are named and rounded for a reader, in the terminal, figures and report."""
 
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from inference.results import Interval
+import numpy as np
+
+from inference.results import Epoch, Interval
+
+T = TypeVar("T")
+_RAISED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWERED = str.maketrans(_RAISED, "-0123456789")
 
 
 class Label(NamedTuple):
@@ -18,29 +25,40 @@ class Label(NamedTuple):
 
     @property
     def axis(self) -> str:
-        return f"{self.symbol} ({self.unit})" if self.unit else self.symbol
+        unit = re.sub(f"[{_RAISED}]+", lambda x: f"$^{{{x[0].translate(_LOWERED)}}}$", self.unit)
+        return f"{self.symbol} ({unit})" if unit else self.symbol
 
 
 LABELS = {
     "distance_mpc": Label("distance", "$D$", "Mpc"),
+    "distance_modulus": Label("distance modulus", r"$\mu$", "mag"),
     "explosion_mjd": Label("explosion date", "$t_0$", "MJD"),
     "age_days": Label("age", "$t$", "d"),
     "t_eff": Label("effective temperature", r"$T_\mathrm{eff}$", "K"),
     "t_color": Label("colour temperature", r"$T_\mathrm{c}$", "K"),
     "v_ph": Label("photospheric velocity", r"$v_\mathrm{ph}$", "km/s"),
+    "radius": Label("photospheric radius", r"$R_\mathrm{ph}$", "10¹⁴ cm", 1e14),
+    "luminosity": Label("bolometric luminosity", "$L$", "10⁴² erg/s", 1e42),
     "rho_ph": Label("photospheric density", r"$\rho_\mathrm{ph}$", "10⁻¹⁴ g/cm³", 1e-14),
     "density_index": Label("density index", "$n$"),
     "metallicity": Label("metallicity", "$Z$", "solar"),
     "ebv": Label("E(B−V)", "$E(B-V)$", "mag"),
+    "r_v": Label("host's R_V", "$R_V$"),
+    "redshift": Label("redshift", "$z$"),
+    "shell": Label("shell, in ln density on day 10", "shell"),
+    "delta_days": Label("δ in R = v (t + δ)", r"$\delta$", "d"),
     "xi": Label("dilution factor", r"$\xi$"),
     "t_inner": Label("inner temperature", r"$T_\mathrm{inner}$", "K"),
     "velocity": Label("nominal velocity", "$v_*$", "km/s"),
     "density": Label("nominal density", r"$\rho_*$", "10⁻¹⁴ g/cm³", 1e-14),
     "theta": Label("θ = R/D", r"$\theta$", "10⁸ km/Mpc", 1e8),
     "theta_over_v": Label("θ/v", r"$\theta / v$", "d/Mpc"),
+    "implied_distance_mpc": Label("implied distance", r"$D_\mathrm{epoch}$", "Mpc"),
     "h0": Label("Hubble constant", "$H_0$", "km/s/Mpc"),
     "intrinsic_scatter": Label("intrinsic scatter", r"$\sigma$", "%", 0.01),
-    "level": Label("models' level, in ln ξ", "level"),
+    "level": Label("ξ zero point, in ln ξ", r"$\xi$ zero point"),
+    "xi_error": Label("own error in ln ξ", r"$\Delta\ln\xi$"),
+    "velocity_error": Label("own error in ln v", r"$\Delta\ln v$"),
     "misfit": Label("misfit amplitude", "misfit", "%", 0.01),
 }
 
@@ -52,6 +70,28 @@ def label(name: str) -> Label:
 def ordered(names: Collection[str]) -> list[str]:
     """Return the names of quantities in the order in which a reader wants them."""
     return [name for name in LABELS if name in names] + [x for x in names if x not in LABELS]
+
+
+def heading(name: str) -> str:
+    words, _, unit, _ = label(name)
+    return f"{words} ({unit})" if unit else words
+
+
+def of_epoch(values: Mapping[str, T]) -> dict[str, T]:
+    """Return an epoch's values with its own distance once, under the name that readers see."""
+    return {("implied_distance_mpc" if x == "distance_mpc" else x): y for x, y in values.items()}
+
+
+def epoch_title(epoch: Epoch) -> str:
+    """Name an epoch by its age, and by the user's label if it has one."""
+    age = epoch.samples.get("age_days")
+    parts = (None if age is None else f"{np.median(age):.1f} d", epoch.user_label)
+    return ", ".join(filter(None, parts)) or epoch.label
+
+
+def budget_term(name: str) -> str:
+    """Return the words for a term of the error budget."""
+    return {"level": "ξ zero point"}.get(name, name.replace("_", " "))
 
 
 def rounded(name: str, interval: Interval) -> tuple[str, str, str]:
@@ -66,7 +106,7 @@ def rounded(name: str, interval: Interval) -> tuple[str, str, str]:
     value, up, down = (
         f"{round(x, digits):.{max(digits, 0)}f}" for x in (median, high - median, median - low)
     )
-    return value, f"+{up}", f"-{down}"
+    return value if float(value) else value.lstrip("-"), f"+{up}", f"-{down}"
 
 
 def calendar_date(mjd: float) -> str:

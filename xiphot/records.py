@@ -27,6 +27,10 @@ class Simulation(Model):
 
     wavelength = WAVELENGTH
 
+    def __repr__(self) -> str:
+        values = f"t_eff {self.t_eff:.0f}, v_ph {self.v_ph:.0f}, age_days {self.age_days:.1f}"
+        return f"<Simulation {values}, {'converged' if self.converged else 'not converged'}>"
+
     def to_dict(self) -> dict[str, Any]:
         run = ("converged", "iterations", "failure", "noise", "seed", "energy")
         more = ("r_ph", "bolometric_luminosity", "notes", "warnings")

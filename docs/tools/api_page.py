@@ -24,7 +24,14 @@ HEAD = """<!-- Made from the docstrings by docs/tools/api_page.py. Edit those, a
 """
 # What the functions return. These are public as results, but not by their modules' names.
 RECORDS = {
-    "inference.results": ["DistanceResult", "FitResult", "Epoch", "Interval", "Diagnostics"],
+    "inference.results": [
+        "DistanceResult",
+        "FitResult",
+        "Epoch",
+        "LightCurve",
+        "Interval",
+        "Diagnostics",
+    ],
     "inference.hubble.result": ["HubbleResult", "Entry", "Checks", "Comparison"],
     "xiphot.records": ["Simulation", "Emulation", "Photosphere", "DilutionFactor"],
     "inference.posterior.named": ["LogProbability"],

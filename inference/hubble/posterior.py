@@ -7,7 +7,7 @@ A fit's prior is even in ln D, so its draws trace its whole likelihood, which is
 against this model. The share f of outliers is integrated out. That leaves two parameters, so the
 posterior is summed on a grid and needs no sampler.
 
-The models' level is the same in every fit, and no distance can tell it from H₀. The draws come
+The ξ zero point is the same in every fit, and no distance can tell it from H₀. The draws come
 without it, and it is folded into H₀ once, at the end.
 """
 
@@ -40,7 +40,7 @@ _KERNEL = 0.2  # the width that smooths draws, over their own spread
 class Member:
     """A supernova in the Hubble flow. Those of one `host` share a peculiar velocity."""
 
-    log_distance: np.ndarray  # draws of ln(D/Mpc), without the models' level
+    log_distance: np.ndarray  # draws of ln(D/Mpc), without the zero point of ξ
     redshift: float  # in the frame of the CMB, less any known peculiar velocity
     heliocentric: float
     velocity_error: float  # km/s

@@ -131,7 +131,7 @@ class Checks(NamedTuple):
 class HubbleResult:
     """H₀ in km/s/Mpc, and the sample behind it. The intervals are None if none could be used.
 
-    h0: with both errors. `h0_statistical` lacks that of the models' level.
+    h0: with both errors. `h0_statistical` lacks that of the zero point of ξ.
     intrinsic_scatter: in ln D, beyond the fits' errors and the peculiar velocities.
     level_error: the error in ln D, and so in ln H₀, that all the supernovae share.
     samples: joint draws of `h0`, `h0_statistical` and `intrinsic_scatter`.
@@ -148,6 +148,11 @@ class HubbleResult:
     cautions: tuple[Caution, ...]
     settings: HubbleSettings
     fit_settings: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        h0 = f"h0 {self.h0.median:.1f} ± {self.h0.error:.1f}" if self.h0 else "no h0"
+        counts = f"{len(self.having('used'))} of {len(self.supernovae)} supernovae"
+        return f"<HubbleResult {self.name}, {h0} from {counts}>"
 
     def having(self, *statuses: str) -> list[Entry]:
         """Return the entries of these statuses."""

@@ -12,7 +12,7 @@ DRAWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class FitSummary:
-    """A distance with the models' level set apart, and what its residual is plotted against.
+    """A distance with the zero point of ξ set apart, and what its residual is plotted against.
 
     log_distance: ln(D/Mpc) at the nominal level, as evenly spaced quantiles of the posterior.
     level_error: the error in ln D that the level adds. `distance_mpc` includes it.

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import interp1d
 
-from core_mc.constants import DAY, KM, MPC
+from core_mc.constants import DAY, KM, MPC, SIGMA_SB
 from core_mc.errors import InputError
 from core_mc.spectrum.dilution import BAND_SETS, blackbody_flux, fit_blackbody, named_set
 from core_mc.spectrum.passbands import Passband, weight_matrix
@@ -84,6 +84,17 @@ class _Photosphere:
         xi = self.curve(np.clip(fit.t_color, self.curve.t_min, self.curve.t_max))
         theta = fit.scale / xi * MPC / KM
         return {"t_color": fit.t_color, "xi": xi, "theta": theta, "model": mag - fit.residual}
+
+    def dust_factors(self, mag: np.ndarray, ebv: np.ndarray) -> dict[str, np.ndarray]:
+        """T, ξ and θ at each draw of E(B-V) over those at its median, as (draw, epoch)."""
+        grid = np.linspace(ebv.min(), ebv.max() + 1e-3, 9)
+        table, middle = [self(mag, x) for x in grid], self(mag, float(np.median(ebv)))
+        return {
+            name: np.exp(
+                interp1d(grid, [np.log(x[name] / middle[name]) for x in table], axis=0)(ebv)
+            )
+            for name in ("t_color", "xi", "theta")
+        }
 
 
 def classical_distance(
@@ -176,14 +187,23 @@ def classical_distance(
     theta = draws["theta"] / xi_factor
     ratio = theta / (v_ph * DAY)
     ages = line.ages(samples["explosion_mjd"])
+    implied = line.ages(np.array([explosion])) / ratio
+    rows = np.arange(len(ages)) % _DRAWS
+    factors = photosphere.dust_factors(mag, samples["ebv"])
+    joint = {name: draws[name][rows] * factor for name, factor in factors.items()}
+    # The magnitudes measure θ ξ, so the dilute blackbody's luminosity owes nothing more to ξ(T).
+    bright_radius = joint["theta"] * joint["xi"] * KM * samples["distance_mpc"][:, None]
     columns = {
-        "t_color": draws["t_color"],
-        "xi": draws["xi"] * xi_factor,
-        "v_ph": v_ph,
+        "t_color": joint["t_color"],
+        "xi": joint["xi"] * xi_factor[rows],
+        "v_ph": v_ph[rows],
         "age_days": ages,
+        "radius": v_ph[rows] * KM * ages * DAY,
+        "luminosity": 4 * np.pi * bright_radius**2 * SIGMA_SB * joint["t_color"] ** 4,
         "theta": theta,
         "theta_over_v": ratio,
-        "distance_mpc": line.ages(np.array([explosion])) / ratio,
+        "distance_mpc": implied,
+        "implied_distance_mpc": implied,
     }
     epochs = [
         Epoch(
@@ -203,7 +223,7 @@ def classical_distance(
         redshift=redshift,
         method="classical",
         epochs=tuple(epochs),
-        samples=samples,
+        samples=samples | {"distance_modulus": 5 * np.log10(samples["distance_mpc"]) + 25},
         error_budget=error_budget(samples, shares),
         diagnostics=diagnostics,
         cautions=each_cause_once(

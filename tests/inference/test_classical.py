@@ -50,6 +50,28 @@ def test_dilute_blackbodies_give_back_their_distance(bands, source):
     assert result.epochs[3].parameters["t_color"].median == approx(7000, rel=0.1)
 
 
+def test_radius_and_luminosity_are_drawn_with_the_distance_date_and_dust():
+    vague = {
+        "reddening": Reddening(0.3, 0.08, 0.1),
+        "explosion": Explosion(mjd=EXPLOSION_MJD, error=1),
+    }
+    known, loose = (
+        classical_distance(x, source="e96") for x in (observe(), replace(observe(), **vague))
+    )
+    radius = VELOCITY[3] * 1e5 * AGES[3] * 86400
+    xi = dilution_curves.curve("BVI", "e96")(T_COLOR[3])
+    values = known.epochs[3].parameters
+    assert values["radius"].median == approx(radius, rel=0.01)
+    assert values["luminosity"].median == approx(
+        4 * np.pi * (xi * radius) ** 2 * 5.67e-5 * 7000**4, rel=0.2
+    )
+    assert known.parameters["distance_modulus"].median == approx(38.31, abs=0.15)
+    own, shared = loose.epochs[3].samples, loose.samples
+    assert np.corrcoef(own["radius"], shared["explosion_mjd"])[0, 1] < -0.8
+    assert np.corrcoef(own["t_color"], shared["ebv"])[0, 1] > 0.7
+    assert np.corrcoef(own["luminosity"], shared["distance_mpc"])[0, 1] > 0.4
+
+
 def test_other_bands_take_a_curve_of_their_own_at_the_redshift():
     bands = ["ztf_g", "ztf_r", "i"]
     fit = curve_in([passband(band) for band in bands], 0.1)

@@ -46,7 +46,7 @@ def answer(summary: dict[str, Any]) -> Iterator[str]:
             f"\nH0 = {_interval('h0', summary['h0'])} km/s/Mpc, from {summary['used']} of "
             f"{len(summary['supernovae'])} supernovae{state}\n"
             f"  statistical error {errors['statistical']:.1f}, systematic error "
-            f"{errors['systematic']:.1f} (the models' level)\n"
+            f"{errors['systematic']:.1f} (the xi zero point)\n"
             f"  intrinsic scatter {_interval('intrinsic_scatter', summary['intrinsic_scatter'])} %"
         )
     if mean := summary["checks"]["all_hosts"]:

@@ -7,7 +7,10 @@ from typing import Any
 from xiphot.serialise import inline
 
 Summary = dict[str, Any]
-EPOCH_COLUMNS = ("age_days", "t_eff", "t_color", "xi", "v_ph", "distance_mpc")
+EPOCH_COLUMNS = (
+    ("age_days", "t_eff", "t_color", "xi", "v_ph"),
+    ("radius", "luminosity", "implied_distance_mpc"),
+)  # two tables, each narrow enough for a terminal
 
 
 def describe(command: str, summary: Summary) -> str:
@@ -86,7 +89,7 @@ def _model(summary: Summary) -> Iterator[str]:
 
 def _posterior(summary: Summary) -> Iterator[str]:
     from inference.results import Interval
-    from xiphot.labels import calendar_date, label, ordered, rounded
+    from xiphot.labels import calendar_date, label, of_epoch, ordered, rounded
 
     def interval(name: str, values: Summary) -> str:
         if name not in values:
@@ -104,10 +107,14 @@ def _posterior(summary: Summary) -> Iterator[str]:
     yield from _columns(rows.values())
 
     if epochs := summary.get("epochs"):
-        names = [name for name in EPOCH_COLUMNS if any(name in e["parameters"] for e in epochs)]
-        body = [[f"{e['mjd']:.1f}", *(interval(x, e["parameters"]) for x in names)] for e in epochs]
-        yield ""
-        yield from _columns([["mjd", *names], *body])
+        own = [of_epoch(epoch["parameters"]) for epoch in epochs]
+        dates = [f"{e['mjd']:.1f} {e['user_label'] or ''}".rstrip() for e in epochs]
+        for wanted in EPOCH_COLUMNS:
+            if names := [name for name in wanted if any(name in each for each in own)]:
+                head = [["mjd", *names], ["", *(label(name).unit for name in names)]]
+                cells = ([interval(name, each) for name in names] for each in own)
+                yield ""
+                yield from _columns([*head, *([x, *y] for x, y in zip(dates, cells, strict=True))])
     for epoch in epochs or [summary]:
         if check := epoch["verification"]:
             yield (

@@ -6,6 +6,7 @@ prepare()
 
 from xiphot.plots.atmospheres import atmosphere, convergence, model, spectrum  # noqa: E402
 from xiphot.plots.ions import contributions, ions  # noqa: E402
+from xiphot.plots.light_curves import light_curve  # noqa: E402
 from xiphot.plots.posteriors import corner, theta_over_v  # noqa: E402
 from xiphot.plots.samples import (  # noqa: E402
     distance_checks,
@@ -27,6 +28,7 @@ __all__ = [
     "ions",
     "hubble_residuals",
     "left_out",
+    "light_curve",
     "model",
     "save",
     "spectrum",

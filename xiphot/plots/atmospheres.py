@@ -5,36 +5,49 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
-from xiphot.plots.style import DATA, FAINT, MODEL, MONTE_CARLO, mark_lines
+from xiphot.plots.style import (
+    DATA,
+    FAINT,
+    MODEL,
+    MONTE_CARLO,
+    PAGE,
+    PrintFigure,
+    for_print,
+    mark_lines,
+)
 from xiphot.records import Emulation, Simulation
 
 HISTORIES = {"mean_intensity": "J", "t_electron": r"T_\mathrm{e}", "n_3": "n_3"}
 
 
+@for_print
 def spectrum(model: Simulation | Emulation) -> Figure:
     """Draw a model's spectrum with its error."""
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = PrintFigure(figsize=(PAGE, 2.8), layout="constrained")
     _spectrum(figure, model)
     return figure
 
 
+@for_print
 def atmosphere(model: Simulation) -> Figure:
     """Draw temperatures, hydrogen's ionisation and optical depth against velocity."""
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    figure = PrintFigure(figsize=(PAGE, 2.3), layout="constrained")
     _atmosphere(figure, model)
     return figure
 
 
+@for_print
 def convergence(model: Simulation) -> Figure:
     """Draw the fractional change of J, T_e and n₃ at each iteration: shells grey, mean blue."""
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    figure = PrintFigure(figsize=(PAGE, 2.3), layout="constrained")
     _convergence(figure, model)
     return figure
 
 
+@for_print
 def model(model: Simulation) -> Figure:
     """Draw the spectrum, the atmosphere and the convergence on one page."""
-    figure = Figure(figsize=(11, 10), layout="constrained")
+    figure = PrintFigure(figsize=(PAGE, 7.4), layout="constrained")
     rows = figure.add_gridspec(3, height_ratios=(4, 3, 3))
     top, middle, bottom = (figure.add_subfigure(rows[i]) for i in range(3))
     _spectrum(top, model)
@@ -59,7 +72,7 @@ def _spectrum(figure: FigureBase, model: Simulation | Emulation) -> None:
     axes.set_xticks([3000, 4000, 5000, 7000, 10000, 15000, 20000])
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(xlabel="wavelength (Å)", ylabel=r"$L_\lambda$ (10³⁸ erg/s/Å)", ylim=(0, None))
+    axes.set(xlabel="wavelength (Å)", ylabel=r"$L_\lambda$ ($10^{38}$ erg/s/Å)", ylim=(0, None))
     mark_lines(axes)
 
 
@@ -75,7 +88,7 @@ def _atmosphere(figure: FigureBase, model: Simulation) -> None:
     draw(temperature, shells["t_radiation"], MONTE_CARLO, "radiation")
     draw(ionisation, shells["ionised_fraction"], MODEL, "H II")
     draw(ionisation, 1 - shells["ionised_fraction"], MONTE_CARLO, "H I")
-    draw(depth, shells["tau_electron"], MODEL, "electron-scattering depth")
+    draw(depth, shells["tau_electron"], MODEL, r"depth $\tau_\mathrm{e}$")
     draw(depth, shells["dilution"], MONTE_CARLO, "dilution $W$")
     temperature.set_ylabel("temperature (K)")
     ionisation.set(ylabel="fraction of hydrogen", yscale="log")
@@ -83,7 +96,7 @@ def _atmosphere(figure: FigureBase, model: Simulation) -> None:
     for axes in panels:
         axes.axvline(model.v_ph, color=FAINT, linestyle="--", label="photosphere")
         axes.set_xlabel("velocity (km/s)")
-        axes.legend(fontsize=8, frameon=False)
+        axes.legend(frameon=False)
 
 
 def _convergence(figure: FigureBase, model: Simulation) -> None:
@@ -100,6 +113,6 @@ def _convergence(figure: FigureBase, model: Simulation) -> None:
         if (averaged := np.flatnonzero(model.history.get("averaged", [])) + 1).size:
             span = (averaged[0] - 0.5, averaged[-1] + 0.5)
             axes.axvspan(*span, color=MODEL, alpha=0.1, linewidth=0, label="averaged")
-            axes.legend(fontsize=8, loc="lower left")
+            axes.legend(loc="lower left")
         axes.set(xlabel="iteration", ylabel=rf"$|\Delta {symbol}| / {symbol}$")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

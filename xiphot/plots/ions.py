@@ -11,7 +11,8 @@ from core_mc.errors import InputError
 from core_mc.spectrum.contributions import CONTINUUM, Contributions
 from core_mc.spectrum.pixels import WAVELENGTH
 from inference.results import Result
-from xiphot.plots.style import DATA, mark_lines
+from xiphot.labels import epoch_title
+from xiphot.plots.style import DATA, PAGE, PrintFigure, for_print, mark_lines
 
 COLOURS = [colormaps["tab10"](k) for k in (0, 1, 2, 3, 4, 5, 6, 8, 9)]  # the other ions are grey
 UNIT = 1e38  # erg/s/Å
@@ -19,6 +20,7 @@ OPTICAL = (3400.0, 10000.0)
 Observed = tuple[np.ndarray, np.ndarray]
 
 
+@for_print
 def contributions(
     model: Any, observed: Observed | None = None, span: tuple[float, float] = OPTICAL
 ) -> Figure:
@@ -34,6 +36,7 @@ def contributions(
     return _figure([("", parts, observed)], span)
 
 
+@for_print
 def ions(result: Result) -> Figure:
     """Draw `contributions` for each epoch of a fit that was made with `verify`."""
     panels: list[tuple[str, Contributions, Observed | None]] = []
@@ -44,7 +47,7 @@ def ions(result: Result) -> Figure:
             binned = np.convolve(total, np.ones(3) / 3, "same")
             flux = np.interp(data.wavelength, WAVELENGTH, binned) * data.flux / check.model
             observed = data.wavelength, np.where(data.used, flux, np.nan)
-            panels.append((epoch.label, check.contributions, observed))
+            panels.append((epoch_title(epoch), check.contributions, observed))
     if not panels:
         raise InputError("This fit has no Monte Carlo model. Make it with verify=True.")
     return _figure(panels, OPTICAL)
@@ -65,16 +68,16 @@ def _figure(
             size[name] = size.get(name, 0.0) + share
     named = sorted(size, key=lambda name: (-size[name], name))[: len(COLOURS)]
 
-    figure = Figure(figsize=(10, 2.3 + 3.2 * len(panels)), layout="constrained")
+    figure = PrintFigure(figsize=(PAGE, 1.4 + 2 * len(panels)), layout="constrained")
     column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (label, parts, observed) in zip(column, panels, strict=True):
         _draw(axes, parts, named, shown, observed)
         axes.set_xlim(span)
         axes.text(0.99, 0.03, label, transform=axes.transAxes, ha="right", parse_math=False)
         mark_lines(axes, names=axes is column[0])
-    column[0].legend(loc="upper right", ncols=3, fontsize=8)
+    column[0].legend(loc="upper right", ncols=3)
     column[-1].set_xlabel("rest wavelength (Å)")
-    figure.supylabel("absorbed and emitted ($10^{38}$ erg/s/Å)", fontsize=10)
+    figure.supylabel("absorbed and emitted ($10^{38}$ erg/s/Å)", fontsize=9)
     return figure
 
 

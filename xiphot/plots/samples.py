@@ -14,22 +14,23 @@ from core_mc.errors import InputError
 from inference.hubble.redshifts import C_KM_S, h0_times_distance
 from inference.results import Interval
 from xiphot.labels import label
-from xiphot.plots.style import DATA, FAINT, MODEL, MONTE_CARLO
+from xiphot.plots.style import COLUMN, DATA, FAINT, MODEL, MONTE_CARLO, PAGE, PrintFigure, for_print
 
 if TYPE_CHECKING:
     from inference.hubble.result import Entry, HubbleResult
 
 MOST_NAMES = 45  # along one axis
 H0_AXIS = "$H_0$ (km/s/Mpc)"
-RESIDUAL_AXIS = "ln($D$ / Hubble's law)"
+RESIDUAL_AXIS = "ln($D$ / law)"
 REDSHIFT_AXIS = "redshift in the frame of the CMB"
 
 
+@for_print
 def hubble_diagram(result: HubbleResult) -> Figure:
     """Draw distance against redshift with the fitted law, and the residuals below."""
     h0, used = _h0(result), result.having("used")
     nearby = [entry for entry in result.having("nearby") if (entry.z_hubble or 0) > 1e-3]
-    figure = Figure(figsize=(8, 6.4), layout="constrained")
+    figure = PrintFigure(figsize=(COLUMN, 4), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     redshifts = _column(used + nearby, "z_hubble")
     z = np.geomspace(redshifts.min() / 1.2, redshifts.max() * 1.2, 100)
@@ -46,7 +47,7 @@ def hubble_diagram(result: HubbleResult) -> Figure:
 
     _residuals(bottom, result, "z_hubble")
     for entry in [each for each in used if each.is_outlier][:8]:
-        bottom.text(entry.z_hubble, entry.residual, f"  {entry.name}", fontsize=8, parse_math=False)
+        bottom.text(entry.z_hubble, entry.residual, f"  {entry.name}", size=6, parse_math=False)
     drift = result.settings.peculiar_velocity_error / C_KM_S * (1 + z) / z
     for sign in (-1, 1):
         bottom.plot(z, sign * drift, color=FAINT, linestyle="--", linewidth=1, scaley=False)
@@ -56,6 +57,7 @@ def hubble_diagram(result: HubbleResult) -> Figure:
     return figure
 
 
+@for_print
 def hubble_residuals(result: HubbleResult) -> Figure:
     """Draw the residuals against redshift, reddening, age and velocity."""
     _h0(result)
@@ -65,7 +67,7 @@ def hubble_residuals(result: HubbleResult) -> Figure:
         "age_days": "mean age of the epochs (d)",
         "v_ph": f"mean {label('v_ph').axis}",
     }
-    figure = Figure(figsize=(9, 6), layout="constrained")
+    figure = PrintFigure(figsize=(PAGE, 4.6), layout="constrained")
     panels = figure.subplots(2, 2, sharey=True)
     for axes, (name, title) in zip(panels.flat, titles.items(), strict=True):
         _residuals(axes, result, name)
@@ -75,6 +77,7 @@ def hubble_residuals(result: HubbleResult) -> Figure:
     return figure
 
 
+@for_print
 def left_out(result: HubbleResult) -> Figure:
     """Draw H₀ with each supernova left out, over the statistical interval of the whole sample."""
     h0 = _h0(result)
@@ -87,10 +90,11 @@ def left_out(result: HubbleResult) -> Figure:
     axes.axvline(h0.median, color=MODEL)
     bars = (middle - low, high - middle) if len(entries) <= MOST_NAMES else None
     axes.errorbar(middle, range(len(entries)), xerr=bars, color=DATA, **_points(result))
-    axes.set_xlabel(f"{H0_AXIS} without this supernova")
+    axes.set_xlabel(f"{H0_AXIS} without it")
     return figure
 
 
+@for_print
 def distance_checks(result: HubbleResult) -> Figure:
     """Draw our distances over the hosts' known ones, and each sibling's over the next one's."""
     hosts, mean, siblings = result.checks
@@ -103,7 +107,7 @@ def distance_checks(result: HubbleResult) -> Figure:
     axes.axvline(0, color=FAINT)
     for y, (check, _, colour) in enumerate(rows):
         axes.errorbar(check.log_ratio, y, xerr=check.error, color=colour, **_points(result))
-    axes.set_xlabel("ln of the ratio of the distances")
+    axes.set_xlabel("ln(ratio of distances)")
     return figure
 
 
@@ -119,7 +123,7 @@ def _column(entries: Sequence[Entry], name: str) -> np.ndarray:
 
 def _points(result: HubbleResult) -> dict:
     crowded = len(result.supernovae) > 80
-    return {"fmt": "o", "markersize": 2.5 if crowded else 4.5, "elinewidth": 0.4 if crowded else 1}
+    return {"fmt": "o", "markersize": 1.5 if crowded else 3, "elinewidth": 0.3 if crowded else 0.7}
 
 
 def _by_trust(used: Sequence[Entry]) -> list[tuple[list[Entry], dict]]:
@@ -142,10 +146,12 @@ def _residuals(axes: Axes, result: HubbleResult, against: str) -> None:
 
 def _rows(names: Sequence[str], order: str) -> tuple[Figure, Axes]:
     """Return a figure with one row for each name, from the top."""
-    figure = Figure(figsize=(7, 1 + 0.23 * min(len(names), MOST_NAMES)), layout="constrained")
+    figure = PrintFigure(
+        figsize=(COLUMN, 0.8 + 0.16 * min(len(names), MOST_NAMES)), layout="constrained"
+    )
     axes = figure.subplots()
     if len(names) <= MOST_NAMES:
-        axes.set_yticks(range(len(names)), [x[:50] for x in names], fontsize=9, parse_math=False)
+        axes.set_yticks(range(len(names)), [x[:30] for x in names], parse_math=False)
     else:
         axes.set(yticks=[], ylabel=f"supernovae, {order}")
     axes.set_ylim(len(names) - 0.4, -0.6)

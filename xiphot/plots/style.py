@@ -1,7 +1,12 @@
-"""What the figures share: colours, line labels and saving."""
+"""What the figures share: a journal's sizes and fonts, colours, line labels and saving."""
 
+import math
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
+from typing import Any, ParamSpec
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,9 +15,28 @@ from core_mc.files import atomic_path
 
 DATA, MODEL, MONTE_CARLO, FAINT = "#222222", "#d55e00", "#0072b2", "#b0b0b0"
 FORMATS = (".pdf", ".png", ".svg")
-DPI = 130
+DPI = 300
+COLUMN, PAGE = 3.4, 7.1  # inches: the widths of one column of a journal, and of both
+PRINT: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.6,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1,
+    # STIX matches the journals' Times, and is embedded in a third of the time of DejaVu.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,  # TrueType; journals refuse Type 3
+    "ps.fonttype": 42,
+    **{f"{axis}tick.labelsize": 8 for axis in "xy"},
+    **{f"{axis}tick.direction": "in" for axis in "xy"},
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+}
+P = ParamSpec("P")
 
-# Rest wavelengths in Å, chosen far enough apart that their labels do not touch.
+LINE_TYPE = 7  # points
+# Rest wavelengths in Å. A name is left out where it would touch the one before.
 LINES = (
     (3946, "Ca II"),
     (4103, "Hδ"),
@@ -31,16 +55,46 @@ LINES = (
 )
 
 
+class PrintFigure(Figure):
+    """A figure that keeps its fonts whoever saves it, and leaves the user's settings alone."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with rc_context(PRINT):
+            super().savefig(*args, **options)
+
+
+def for_print(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Give what a function draws the sizes of type and line that suit a journal."""
+
+    @wraps(draw)
+    def styled(*args: P.args, **options: P.kwargs) -> Figure:
+        with rc_context(PRINT):
+            return draw(*args, **options)
+
+    return styled
+
+
+def add_panel(
+    figure: Figure, left: float, bottom: float, wide: float, tall: float, **options: Any
+) -> Axes:
+    """Add axes at a place in inches. Solving for a layout would cost more than the drawing."""
+    width, height = figure.get_size_inches()
+    return figure.add_axes((left / width, bottom / height, wide / width, tall / height), **options)
+
+
 def mark_lines(axes: Axes, names: bool = True) -> None:
     """Mark the main lines at their rest wavelengths, within the axes' present limits."""
     low, high = axes.get_xlim()
     lines = [(wavelength, name) for wavelength, name in LINES if low < wavelength < high]
-    for wavelength, _ in lines:
-        axes.axvline(wavelength, color=FAINT, linewidth=0.5, linestyle=":", zorder=0)
-    if names and lines:
-        top = axes.secondary_xaxis("top")
-        top.set_xticks(*zip(*lines, strict=True), fontsize=8, rotation=90)
-        top.set_xticks([], minor=True)
+    upright = axes.get_xaxis_transform()
+    dotted: Any = {"color": FAINT, "linewidth": 0.5, "linestyle": ":", "zorder": 0}
+    axes.vlines([wavelength for wavelength, _ in lines], 0, 1, transform=upright, **dotted)
+    room, last = LINE_TYPE * axes.figure.dpi / 72, -math.inf
+    for wavelength, name in lines if names else ():
+        if (place := upright.transform((wavelength, 1))[0]) - last > room:
+            above: Any = {"xycoords": upright, "textcoords": "offset points", "rotation": 90}
+            axes.annotate(name, (wavelength, 1), (0, 3), ha="center", size=LINE_TYPE, **above)
+            last = place
 
 
 def check_format(path: Path) -> None:

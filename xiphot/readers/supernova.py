@@ -312,17 +312,16 @@ def _spectrum(
 
 
 def _told_apart(spectra: list[Spectrum]) -> list[Spectrum]:
-    """Add to a name that several spectra share the label, or else the date, or else a number."""
-    files = names = [str(x.file) for x in spectra]
-    shared = {file for file, uses in Counter(files).items() if uses > 1}
+    """Name each by its file and label; where that is not enough, by its date, or else a number."""
+    shared = {file for file, uses in Counter(x.file for x in spectra).items() if uses > 1}
+    names = [f"{x.file} ({x.label})" if x.label else str(x.file) for x in spectra]
     for details in (
-        [x.label for x in spectra],
         [f"MJD {x.mjd:.2f}" for x in spectra],
         [f"MJD {x.mjd:.2f}, spectrum {number}" for number, x in enumerate(spectra, 1)],
     ):
         unclear = shared | {name for name, uses in Counter(names).items() if uses > 1}
         names = [
-            f"{x.file} ({detail})" if name in unclear and detail else name
+            f"{x.file} ({detail})" if name in unclear else name
             for x, name, detail in zip(spectra, names, details, strict=True)
         ]
     return [replace(x, name=name) for x, name in zip(spectra, names, strict=True)]

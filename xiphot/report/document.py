@@ -3,14 +3,16 @@
 import base64
 import io
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from importlib.resources import files
-
-from matplotlib.figure import Figure
+from pathlib import Path
 
 from inference.results import Interval
 from xiphot.labels import rounded
-from xiphot.plots.style import DPI
 from xiphot.report.markup import Html, bullets, join, tag
+
+ENLARGEMENT, WIDEST = 2.4, 900  # the page's pixels to a printer's point, and across a figure
+OVERSAMPLING = 1.5  # for screens of high density
 
 
 def document(name: str, header: Html, sections: Mapping[str, Sequence[Html]]) -> str:
@@ -26,14 +28,19 @@ def document(name: str, header: Html, sections: Mapping[str, Sequence[Html]]) ->
     return "<!DOCTYPE html>\n" + tag("html", head, tag("body", header, *body), lang="en")
 
 
-def embedded(figure: Figure, name: str, caption: str) -> Html:
-    """Return a figure that is also saved as `name`.pdf. Its first sentence is its `alt`."""
+def embedded(pdf: Path, caption: str) -> Html:
+    """Return a saved figure as an image, without drawing it again. Its first sentence is `alt`."""
+    from pypdfium2 import PdfDocument
+
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=DPI)
+    with closing(PdfDocument(pdf.read_bytes())) as figure:
+        points = figure[0].get_width()
+        shown = min(ENLARGEMENT * points, WIDEST)
+        image = figure[0].render(scale=OVERSAMPLING * shown / points).to_pil()
+        image.save(png, "png", compress_level=3)
     source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
-    width = f"{90 * figure.get_figwidth():.0f}"
-    image = tag("img", src=source, alt=caption.split(". ")[0], width=width)
-    return tag("figure", image, tag("figcaption", caption, f" Also in {name}.pdf."))
+    picture = tag("img", src=source, alt=caption.split(". ")[0], width=f"{shown:.0f}")
+    return tag("figure", picture, tag("figcaption", caption, f" Also in {pdf.name}."))
 
 
 def interval(name: str, values: Interval) -> Html:

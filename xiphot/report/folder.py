@@ -20,10 +20,18 @@ from inference.sampling.chain_file import ChainFile
 from xiphot.arguments import File
 
 CHAIN, RESULTS, PAGE = "chain.nc", "results.json", "report.html"
+DRAWS, LATEX = "draws.npz", "epochs.tex"
 UNFINISHED = ".unfinished"
-FIGURES = ("fits", "corner", "theta_over_v", "ions")
+FIGURES = ("light_curve", "fits", "corner", "theta_over_v", "ions")
 TABLES = ("parameters", "epochs", "spectra")
-OUTPUTS = (PAGE, *(f"{x}.pdf" for x in FIGURES), *(f"{x}.ecsv" for x in TABLES), RESULTS)
+OUTPUTS = (
+    PAGE,
+    *(f"{x}.pdf" for x in FIGURES),
+    *(f"{x}.ecsv" for x in TABLES),
+    LATEX,
+    DRAWS,
+    RESULTS,
+)
 
 
 def _chains(folder: Path) -> set[Path]:

@@ -1,26 +1,29 @@
 """The report: one HTML page that needs no other file, with the answer and warnings first."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
-
-from matplotlib.figure import Figure
 
 from core_mc.version import CODE_VERSION
 from inference.results import DistanceResult, Result
-from xiphot.labels import calendar_date, label, ordered
+from xiphot.labels import budget_term, calendar_date, epoch_title, heading, label, of_epoch, ordered
 from xiphot.report.document import document, embedded, interval, warning_list
 from xiphot.report.markup import Html, bullets, join, table, tag
 from xiphot.serialise import inline, plain
 
 CAPTIONS = {
+    "light_curve": "The light curves as observed, and the date of explosion. The grey band is "
+    "that date's 68% interval, and below is its posterior, between arrowheads at the bounds of "
+    "its prior. Dotted lines mark the epochs.",
     "fits": "Data (black) and best model (orange), which is reddened and multiplied by the fitted "
     "flux calibration. Below each is data / model − 1, in the band of noise, emulator error and "
     "misfit that the likelihood allowed. Grey ranges are masked. Lines are marked at rest.",
     "ions": "The Monte Carlo model at each best fit, by what last emitted its light (above the "
     "axis) and what absorbed it (below). The data are freed of dust and flux calibration.",
-    "corner": "The posterior, with 68% and 95% contours. Fixed parameters are left out.",
-    "theta_over_v": "Angular radius θ = R/D over photospheric velocity. The line has the slope "
-    "1/((1 + z) D), and meets zero at the explosion.",
+    "corner": "The posterior, with 68% and 95% contours. Only the main free parameters are shown.",
+    "theta_over_v": "Angular radius θ = R/D over photospheric velocity. The line is the rest-frame "
+    "age, plus δ where that is fitted, over the distance. Its band holds the errors that the "
+    "epochs share.",
 }
 MISFIT = {
     "rms": ("rms residual, less noise", ".1%"),
@@ -57,8 +60,9 @@ def render_page(
 
     sections = {
         "Warnings": [warning_list(result.warnings)],
+        "Light curve": shown("light_curve"),
         "Fits": [*shown("fits"), *_fit_quality(result), *shown("ions")],
-        "Posterior": [_parameters(result), *shown("corner")],
+        "Posterior": [parameter_table(result), *shown("corner")],
         "Expansion": [*shown("theta_over_v"), *_distance_tables(result)],
         "Diagnostics": [_diagnostics(result)],
         "Settings": [table([("redshift", result.redshift), *_flatten(plain(result.settings))])],
@@ -68,14 +72,9 @@ def render_page(
     return document(result.name, _answer(result), sections)
 
 
-def _heading(name: str) -> str:
-    words, _, unit, _ = label(name)
-    return f"{words} ({unit})" if unit else words
-
-
 def _answer(result: Result) -> Html:
     if isinstance(result, DistanceResult):
-        names: Sequence[str] = ("distance_mpc", "explosion_mjd")
+        names: Sequence[str] = ("distance_mpc", "distance_modulus", "explosion_mjd")
         epochs = f"{len(result.epochs)} epoch{'s' * (len(result.epochs) > 1)}"
         what = (
             f"{result.method.capitalize()} expanding photosphere method, {epochs}. The distance "
@@ -85,8 +84,9 @@ def _answer(result: Result) -> Html:
     else:
         names, what = ("t_eff", "v_ph", "rho_ph"), "The photosphere, from one spectrum."
     cards = (
-        tag("div", tag("small", _heading(name)), interval(name, result.parameters[name]))
+        tag("div", tag("small", heading(name)), interval(name, result.parameters[name]))
         for name in names
+        if name in result.samples
     )
     unconverged = tag("p", "Not converged: do not publish these intervals.", class_="alarm")
     return tag(
@@ -99,9 +99,9 @@ def _answer(result: Result) -> Html:
     )
 
 
-def picture(name: str, figure: Figure) -> Html:
+def picture(pdf: Path) -> Html:
     """Return one of the report's figures as an image with its caption."""
-    return embedded(figure, name, CAPTIONS[name])
+    return embedded(pdf, CAPTIONS[pdf.stem])
 
 
 def _fit_quality(result: Result) -> Iterator[Html]:
@@ -109,17 +109,17 @@ def _fit_quality(result: Result) -> Iterator[Html]:
         keys = [key for key in MISFIT if key in misfits[0].misfit]
         yield tag("h3", "Misfit")
         cells = [{x: format(e.misfit[x], MISFIT[x][1]) for x in keys} for e in misfits]
-        body = ([e.label, *row.values()] for e, row in zip(misfits, cells, strict=True))
+        body = ([epoch_title(e), *row.values()] for e, row in zip(misfits, cells, strict=True))
         yield table(body, ["epoch", *(MISFIT[key][0] for key in keys)])
     if bands := list(dict.fromkeys(b.band for epoch in result.epochs for b in epoch.photometry)):
         yield tag("h3", "Magnitudes at each epoch, and in brackets data − model")
         cells = [
             {b.band: f"{b.mag:.2f} ± {b.error:.2f} ({b.mag - b.model:+.2f})" for b in e.photometry}
-            | {"": e.label}
+            | {"": epoch_title(e)}
             for e in result.epochs
         ]
         yield table(([row.get(x, "") for x in ("", *bands)] for row in cells), ["epoch", *bands])
-    if checks := [(e.label, e.verification) for e in result.epochs if e.verification]:
+    if checks := [(epoch_title(e), e.verification) for e in result.epochs if e.verification]:
         yield tag("h3", "The emulator against a Monte Carlo model at the best fit")
         header = [
             "epoch",
@@ -136,23 +136,27 @@ def _fit_quality(result: Result) -> Iterator[Html]:
         yield table(rows, header)
 
 
-def _parameters(result: Result) -> Html:
+def parameter_table(result: Result) -> Html:
     values = result.parameters
-    return table((_heading(name), interval(name, values[name])) for name in ordered(values))
+    return table((heading(name), interval(name, values[name])) for name in ordered(values))
 
 
 def _distance_tables(result: Result) -> Iterator[Html]:
     if not isinstance(result, DistanceResult):
         return
-    epochs = [epoch.parameters for epoch in result.epochs]
+    epochs = [of_epoch(epoch.parameters) for epoch in result.epochs]
     known = dict.fromkeys(name for epoch in epochs for name in epoch)
-    names = [x for x in ordered(known) if x == "distance_mpc" or x not in result.samples]
-    yield tag("h3", "Epochs, each with the distance that it gives alone")
-    rows = ([_heading(x), *(interval(x, e[x]) if x in e else "" for e in epochs)] for x in names)
-    yield table(rows, ["MJD", *(f"{epoch.mjd:.1f}" for epoch in result.epochs)])
+    names = [x for x in ordered(known) if x not in result.samples]
+    yield tag("h3", "Epochs, each with the distance that it implies")
+    rows: list[Sequence[str]] = [
+        ["MJD", *(f"{epoch.mjd:.1f}" for epoch in result.epochs)],
+        ["in messages", *(tag("small", epoch.label) for epoch in result.epochs)],
+        *([heading(x), *(interval(x, e[x]) if x in e else "" for e in epochs)] for x in names),
+    ]
+    yield table(rows, ["epoch", *map(epoch_title, result.epochs)])
     if budget := result.error_budget:
         yield tag("h3", "Error budget of the distance, to add in quadrature")
-        yield table((term.replace("_", " "), f"{mpc:.2f} Mpc") for term, mpc in budget.items())
+        yield table((budget_term(term), f"{mpc:.2f} Mpc") for term, mpc in budget.items())
 
 
 def _diagnostics(result: Result) -> Html:

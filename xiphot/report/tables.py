@@ -50,4 +50,6 @@ def _epochs(result: DistanceResult) -> tuple[dict[str, Any], dict[str, str]]:
                 [each[name][i] if name in each else np.nan for each in intervals]
             )
             units[name + suffix] = UNITS.get(name, "")
+    if any(epoch.user_label for epoch in epochs):
+        columns["user_label"] = [epoch.user_label or "" for epoch in epochs]
     return columns, units

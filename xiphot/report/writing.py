@@ -10,7 +10,11 @@ from core_mc.files import atomic_path
 from core_mc.version import CODE_VERSION
 from inference.results import Caution, DistanceResult, Result
 from xiphot.arguments import File, Progress
-from xiphot.report.folder import FIGURES, PAGE, RESULTS
+from xiphot.report.draws import write_draws
+from xiphot.report.figures import Painter, figures_of
+from xiphot.report.folder import DRAWS, LATEX, PAGE, RESULTS
+from xiphot.report.latex import epochs_table
+from xiphot.report.page import picture, render_page
 from xiphot.report.tables import write_tables
 from xiphot.serialise import to_json
 
@@ -18,7 +22,11 @@ R = TypeVar("R", bound=Result)
 
 
 def write_report(
-    result: R, out: File, notes: Mapping[str, Sequence[str]], progress: Progress | None = None
+    result: R,
+    out: File,
+    notes: Mapping[str, Sequence[str]],
+    progress: Progress | None = None,
+    painter: Painter | None = None,
 ) -> R:
     """Fill a claimed folder, and return the result with a warning for each part that failed.
 
@@ -38,25 +46,24 @@ def write_report(
             result = replace(result, cautions=(*result.cautions, Caution("report", message)))
             _write_numbers(result, folder)
 
+    with attempt(DRAWS):
+        write_draws(result, folder / DRAWS)
+    # Without the draws, a second process would have only stand-ins to draw from.
+    painter = painter if painter and (folder / DRAWS).exists() else Painter()
+    painter.begin(folder)
     with attempt("The tables"):
         write_tables(result, folder)
-    wanted = {
-        "fits": any(epoch.spectrum for epoch in result.epochs),
-        "theta_over_v": isinstance(result, DistanceResult),
-        "ions": any(e.verification and e.verification.contributions for e in result.epochs),
-    }
+    if isinstance(result, DistanceResult):
+        with attempt(LATEX):
+            _write_text(folder / LATEX, epochs_table(result))
     pictures = {}
-    for name in (name for name in FIGURES if wanted.get(name, True)):
+    for name in figures_of(result):
         with attempt(f"The figure {name}.pdf"):
-            from xiphot import plots
-            from xiphot.report.page import picture
-
-            figure = getattr(plots, name)(result)
-            plots.save(figure, folder / f"{name}.pdf")
-            pictures[name] = picture(name, figure)
+            content = painter.pdf(name, result)
+            with atomic_path(folder / f"{name}.pdf") as draft:
+                draft.write_bytes(content)
+            pictures[name] = picture(folder / f"{name}.pdf")
     with attempt(f"The page {PAGE}"):
-        from xiphot.report.page import render_page
-
         _write_text(folder / PAGE, render_page(result, pictures, notes))
     report("Writing the report", 1, 1)
     return result

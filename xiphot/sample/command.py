@@ -20,6 +20,7 @@ from inference.observations import Supernova
 from inference.results import Caution
 from xiphot import readers
 from xiphot.arguments import File, Progress, given, to_count, to_number
+from xiphot.display import displayed
 from xiphot.fit_arguments import to_fit_settings
 from xiphot.fitting import check_method
 from xiphot.models import to_emulator
@@ -131,7 +132,7 @@ def hubble(
         if folder:
             report("Writing the report", 0, None)
             result = write_results(result, folder)
-    return result
+    return displayed(result)
 
 
 def _read(row: Row) -> tuple[Entry, Supernova | None]:

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from urllib.parse import quote
-
-from matplotlib.figure import Figure
 
 from inference.hubble.result import Comparison, Entry, HubbleResult
 from xiphot.report.document import document, embedded, interval, warning_list
@@ -15,14 +14,14 @@ from xiphot.serialise import inline, plain
 
 CAPTIONS = {
     "hubble_diagram": "Distance against redshift, and the fitted law with its statistical error. "
-    "The error bars lack the models' level, which moves all points together. Below, they also "
+    "The error bars lack the ξ zero point, which moves all points together. Below, they also "
     "hold the peculiar velocity's error (dashed), and the band is the intrinsic scatter.",
     "hubble_residuals": "The residuals against what should not matter. A trend is a fault of the "
     "fits or of the sample's selection; but a wrong age moves the distance with it, so some trend "
     "with age is to be expected.",
     "left_out": "H₀ with each supernova left out. The band is the statistical error with all.",
     "distance_checks": "Distances that should agree. The errors hold the intrinsic scatter and, "
-    "against a host, the models' level.",
+    "against a host, the ξ zero point.",
 }
 CAVEAT = (
     "No selection is modelled: a sample found by brightness, or without corrections for flows, "
@@ -34,8 +33,8 @@ MORE_CITATIONS = (
 )
 
 
-def picture(name: str, figure: Figure) -> Html:
-    return embedded(figure, name, CAPTIONS[name])
+def picture(pdf: Path) -> Html:
+    return embedded(pdf, CAPTIONS[pdf.stem])
 
 
 def render_page(result: HubbleResult, pictures: Mapping[str, Html]) -> str:
@@ -78,8 +77,8 @@ def _answer(result: HubbleResult) -> Html:
         tag(
             "p",
             f"From {len(result.having('used'))} of {len(result.supernovae)} supernovae. Values are "
-            "medians, with the 16th and 84th percentiles. The systematic error is the models' "
-            f"level, {result.level_error:.1%} in every distance alike, which no number of "
+            "medians, with the 16th and 84th percentiles. The systematic error is the ξ zero "
+            f"point, {result.level_error:.1%} in every distance alike, which no number of "
             f"supernovae reduces. {CAVEAT}",
         ),
     )

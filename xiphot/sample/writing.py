@@ -56,9 +56,8 @@ def write_results(result: HubbleResult, folder: SampleFolder) -> HubbleResult:
             from xiphot import plots
             from xiphot.sample.page import picture
 
-            figure = getattr(plots, name)(result)
-            plots.save(figure, file)
-            pictures[name] = picture(name, figure)
+            plots.save(getattr(plots, name)(result), file)
+            pictures[name] = picture(file)
     with attempt(PAGE) as file:
         from xiphot.sample.page import render_page
 

@@ -8,7 +8,7 @@ from core_mc.atomic.table import load_atomic_table
 from core_mc.constants import SIGMA_SB
 from core_mc.frequency import BIN_WIDTH, planck
 from core_mc.kernel import Threads
-from core_mc.momentum import pushed_light, pushed_shells
+from core_mc.momentum import held_back, pushed_light, pushed_shells
 from core_mc.parameters import Parameters
 from core_mc.plasma.balance import LEVELS, Gas
 from core_mc.plasma.culling import choose_lines, needed_lines
@@ -29,6 +29,7 @@ from core_mc.transport.run import run_packets
 VIRTUAL_PACKETS = 4
 FEWEST_COARSE = 20  # shells
 CALMER = 0.7  # the factor on the momentum once the rough settling is over, lest it ring
+STAND_IN = 0.3  # packets: the weight of the smooth field against the measured one
 
 
 class Iteration(NamedTuple):
@@ -80,6 +81,7 @@ class Atmosphere:
             edges = place_edges(fine, grey_guess(fine, self.t_inner).n_electron, count)
         self._count, self._photosphere = count, 0.0
         self.momentum = float(len(self.data.atoms) > 1)  # hydrogen alone settles quickly
+        self._recent: np.ndarray | None = None  # J_ν of the last iterations, once it is held back
         self.shells = self.profile.shells(edges)
 
         guess = grey_guess(self.shells, self.t_inner)
@@ -111,6 +113,10 @@ class Atmosphere:
         """Have all the shells after the next move. The lines must then be chosen anew."""
         self._count = self.settings.shells
         self.momentum *= CALMER
+
+    def calm(self) -> None:
+        """Give up the momentum, and from now on hold J_ν back towards its recent mean."""
+        self.momentum, self._recent = 0.0, self.intensity.copy()
 
     def iterate(self, packets: int, damping: float, settled: bool, move: bool) -> Iteration:
         """Send packets through the gas, return what they measured, and relax towards it.
@@ -149,7 +155,7 @@ class Atmosphere:
         packet_flux = injected * share / packets
         mean = mean_intensity(edges, tally, packet_flux)
         visit = 2 * np.minimum(np.diff(edges), BIN_WIDTH * self._window) * tables.SCALE / BIN_WIDTH
-        self._quantum = (0.3 * per_volume(edges, packet_flux) * visit)[:, None] / np.where(
+        self._quantum = (STAND_IN * per_volume(edges, packet_flux) * visit)[:, None] / np.where(
             importance > 0, importance, 1
         )
 
@@ -207,6 +213,8 @@ class Atmosphere:
     def _relax(self, measured: np.ndarray, damping: float, settled: bool, move: bool) -> None:
         """Move J_ν a share `damping` of the way to the measured one, and solve for the gas."""
         self.intensity += damping * (measured - self.intensity)
+        if self._recent is not None:
+            self.intensity, self._recent = held_back(self.intensity, self._recent)
         gas = self.plasma.gas
         if move and self.settings.spacing == "depth":
             old = self.shells
@@ -216,6 +224,8 @@ class Atmosphere:
             last, self._photosphere = self._photosphere, old.photosphere(gas.n_electron)
             old = pushed_shells(old, self._photosphere, last or self._photosphere, self.momentum)
             self.intensity = remap(self.intensity, old, self.shells)
+            if self._recent is not None:
+                self._recent = remap(self._recent, old, self.shells)
             self._quantum = remap(self._quantum, old, self.shells)
             self._ultraviolet = remap_positive(self._ultraviolet, old, self.shells)
             self._diffused = remap_positive(self._diffused, old, self.shells)

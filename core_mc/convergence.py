@@ -9,7 +9,7 @@ from core_mc.plasma.balance import PROTON
 from core_mc.structure import PHOTOSPHERE
 
 SIGMAS = 3.0
-SWING = 0.22  # in ln(luminosity): several times the noise of the smallest walks
+SWING = 0.3  # in ln(depth of the boundary): several times its noise in the smallest walks
 # The depths that divide the shells into the zones whose T_e and n_e are watched.
 ZONES = (np.inf, 5.0, 1.5, 0.4, 0.05)
 
@@ -21,9 +21,10 @@ def has_front(iteration: Iteration) -> bool:
 
 
 def rings(iterations: Sequence[Iteration]) -> bool:
-    """Say whether the luminosity swings, as momentum makes it in dense, metal-poor, cool gas."""
-    luminosities = [iteration.luminosity for iteration in iterations]
-    return bool(max(luminosities) > np.exp(SWING) * min(luminosities))
+    """Say whether the ionised gas has both shrunk and grown, as it does below a swinging front."""
+    depth = np.log([iteration.depth[0] for iteration in iterations])
+    fall, rise = np.maximum.accumulate(depth) - depth, depth - np.minimum.accumulate(depth)
+    return bool(min(fall.max(), rise.max()) > SWING)
 
 
 def _watched(iteration: Iteration) -> dict[str, float]:

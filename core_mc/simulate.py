@@ -21,9 +21,7 @@ Progress = Callable[[str, float, float | None], None]
 NOISE_RANGE = (0.002, 0.3)
 FIRST_PACKETS, FEWEST_ROUGH, MOST_SETTLING, SETTLING_TOLERANCE = 2000, 8, 40, 0.015
 FINE_WALKS, FEWEST_AVERAGED, CALMING_WALKS = 2, 6, 12
-# The share of the way to the measured J. A dense front circles about its equilibrium, and the
-# longer the steps, the further each one carries it outwards.
-DAMPING, CALM_DAMPING = 0.7, 0.3
+DAMPING = 0.7  # the share of the way to the measured J
 # Each walk has the noise of its own sample of lines, which more packets do not lower. So beyond
 # this size a model takes more walks, up to a share of the iterations that are left.
 LARGE_WALK, SPARE_SHARE = 60000, 0.6
@@ -35,9 +33,13 @@ COSTLIEST = 50  # times that, beyond which the walks grow no larger
 def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: Progress) -> None:
     """Iterate with few packets: on coarse shells until nothing drifts, and then on all."""
     rough = min(MOST_SETTLING, limit) - FINE_WALKS  # the last walk on coarse shells
+    fewest = FEWEST_ROUGH
     while len(history) < rough + FINE_WALKS:
         count = len(history) + 1
-        if FEWEST_ROUGH <= count < rough and not drift(history[-6:], SETTLING_TOLERANCE):
+        if atmosphere.momentum and count > FEWEST_ROUGH and rings(history[1:]):
+            atmosphere.calm()
+            fewest = count + CALMING_WALKS
+        if fewest <= count < rough and not drift(history[-6:], SETTLING_TOLERANCE):
             rough = count
         if count == rough:
             atmosphere.refine()
@@ -50,12 +52,10 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
 
 
 def _calm(atmosphere: Atmosphere, history: list[Iteration]) -> None:
-    """Give up the momentum, and let the swings die away in short steps."""
-    atmosphere.momentum = 0.0
+    """Let the swings die away."""
+    atmosphere.calm()
     for _ in range(min(CALMING_WALKS, atmosphere.settings.max_iterations - len(history) - 1)):
-        history.append(
-            atmosphere.iterate(4 * FIRST_PACKETS, CALM_DAMPING, settled=False, move=True)
-        )
+        history.append(atmosphere.iterate(4 * FIRST_PACKETS, DAMPING, settled=False, move=True))
 
 
 def _plan(front: bool, noise: float) -> tuple[int, float]:
@@ -86,19 +86,19 @@ def _average(
     front = has_front(history[-1])
     walks, aim = _plan(front, noise)
     usual = PACKETS_NEEDED[settings.synthesis] * (0.01 / noise) ** 2
-    needed, done, damping = usual, 0, DAMPING
+    needed, done = usual, 0
     most = max(walks, SPARE_SHARE * (settings.max_iterations - len(history)))
     while True:
         packets = max(int(needed / np.clip(needed / LARGE_WALK, walks, most)), 4 * FIRST_PACKETS)
         if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
             packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
         packets = min(packets, max(int(COSTLIEST * usual / most), LARGE_WALK))
-        iteration = atmosphere.iterate(packets, damping, settled=True, move=front)
+        iteration = atmosphere.iterate(packets, DAMPING, settled=True, move=front)
         history.append(iteration)
         kept.append(iteration)
-        if atmosphere.momentum and rings(kept) and len(history) < settings.max_iterations:
+        if atmosphere.momentum and rings(history[1:]) and len(history) < settings.max_iterations:
             _calm(atmosphere, history)
-            kept, needed, damping = [], usual, CALM_DAMPING
+            kept, needed = [], usual
             continue
         enough = len(kept) >= FEWEST_AVERAGED
         moving = (drift(kept, noise) or off_target(atmosphere, kept)) if enough else ""

@@ -170,9 +170,12 @@ def batched_walk(
     last_position = medium.opacities.absorption.shape[1] - 0.01
     active = 0
     batch.counts[:] = 0
-    for shell in range(batch.phase.size):
-        batch.phase[shell] = uniform(stream)
     while True:
+        # A roulette's survivor comes back to it, so its phase is fair only while many packets
+        # stir it. The last ones would leave energy behind in it, and get a new one at each step.
+        if batch.counts[LAUNCHED] == 0 or batch.counts[LAUNCHED] == packets:
+            for shell in range(batch.phase.size):
+                batch.phase[shell] = uniform(stream)
         # Towards the end the pool is emptied early, to keep the lanes busy.
         if batch.counts[ABSORBED] >= (at.POOL if active == at.LANES else active // 2):
             emit_pool(medium, estimators, importance, batch, stream)

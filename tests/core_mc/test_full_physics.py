@@ -1,13 +1,23 @@
 """Whole models with the physics `xiphot`: the quick proofs, and what each process should do."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pytest import approx
 
+from core_mc.atmosphere import Atmosphere
+from core_mc.convergence import rings
+from core_mc.kernel import Threads
 from core_mc.parameters import Parameters
 from core_mc.settings import Settings
 from core_mc.simulate import simulate
 from core_mc.spectrum.pixels import WAVELENGTH
+from core_mc.transport.importance import importance_map
+from core_mc.transport.medium import build_medium
+from core_mc.transport.run import run_packets
+from core_mc.transport.tables import ESCAPED
 
 RECOMBINING = Parameters(12000.0, 1.5e-14, 10.0, 8000.0, 1.0)
 
@@ -45,3 +55,24 @@ def test_freeze_out_keeps_the_outer_envelope_ionised(model):
         return np.interp(16000, one.shells["v_inner"], one.shells["ionised_fraction"])
 
     assert ionised(model) > 1.5 * ionised(quick(freeze_out=0.0))
+
+
+def test_small_walks_let_as_much_light_out_as_a_large_one():
+    """A roulette that keeps its phases to the end of a block loses a tenth of it."""
+    cool, settings = replace(RECOMBINING, t_inner=10000.0), Settings.of("xiphot", lines=3000)
+    gas = Atmosphere(cool, settings, 0, Threads())
+    medium = build_medium(gas.data, gas.shells, gas.plasma, gas.lines, gas.t_inner, gas.threads)[0]
+    importance = importance_map(medium, gas.data.bins.nu, gas.intensity, 0.02)
+
+    def escaped(packets):
+        return run_packets(medium, packets, gas.random, gas.threads, importance).totals[ESCAPED]
+
+    assert sum(escaped(400) for _ in range(150)) == approx(escaped(60000), rel=0.07)
+
+
+def test_a_front_rings_if_it_turns_back_and_not_if_it_creeps():
+    def walks(*depths):
+        return [SimpleNamespace(depth=[depth]) for depth in depths]
+
+    assert rings(walks(25, 15, 8, 5, 3.4, 4.1, 7.1))
+    assert not rings(walks(25, 15, 8, 5, 5.3, 4.9, 5.4))

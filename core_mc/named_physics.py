@@ -30,8 +30,8 @@ RANGES = {
     "vogl19": HYPERCUBE,
     "xiphot": {
         "t_inner": Range(9000.0, 28000.0, True, "K"),
-        "density": Range(5e-15, 3e-13, True, "g/cm3"),
-        "density_index": Range(6.0, 24.0, True, ""),
+        "density": Range(5e-15, 2e-12, True, "g/cm3"),
+        "density_index": Range(6.0, 50.0, True, ""),
         "velocity": Range(2500.0, 15000.0, True, "km/s"),
         "metallicity": Range(0.1, 3.0, True, ""),
     },

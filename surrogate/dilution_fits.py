@@ -10,6 +10,7 @@ import numpy as np
 
 from core_mc.errors import InputError
 from core_mc.files import atomic_path
+from core_mc.grid.design import SKY_LIMITS, SKY_MODELS
 from core_mc.grid.table import BAND_SETS, Grid
 from core_mc.parameters import NAMES
 from core_mc.spectrum.passbands import passband
@@ -23,12 +24,9 @@ from surrogate.dilution_curves import (
     curve,
 )
 from surrogate.dilution_regression import Sample, fit_curve, offered_curve
+from surrogate.dimming import undimmed
 from surrogate.emulator import Emulator, load_emulator
 
-# The models of the shipped design that are drawn for normal supernovae come first, and lie
-# within these limits of ρ* (g/cm³) and n.
-NORMAL_MODELS, NORMAL_TEST_MODELS = 3000, 80
-NORMAL_DENSITY, NORMAL_INDEX = 3e-13, 24.0
 COMPARED = np.linspace(6000.0, 14000.0, 81)
 LOW_METALLICITY = 0.2
 NEAR_SOLAR = (0.5, 2.0)
@@ -46,12 +44,13 @@ def normal_atmospheres(grid: Grid) -> Grid:
     A shell raises ξ at the same colour, and whoever reads a curve does not know of one. A Latin
     hypercube is a user's own choice of models, and is kept whole.
     """
-    models = grid.good
+    models = undimmed(grid.good)
     if grid.recipe.design == "latin":
         return models
     density, index = models.parameters.T[1:3]
-    drawn = models.number < np.where(models.is_test, NORMAL_TEST_MODELS, NORMAL_MODELS)
-    return models[drawn & (density <= NORMAL_DENSITY) & (index <= NORMAL_INDEX)]
+    drawn = models.number < np.where(models.is_test, SKY_MODELS["test"], SKY_MODELS["train"])
+    inside = (density <= SKY_LIMITS["density"][1]) & (index <= SKY_LIMITS["density_index"][1])
+    return models[drawn & inside]
 
 
 def with_metallicity(parameters: np.ndarray, metallicity: float) -> np.ndarray:

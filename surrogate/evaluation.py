@@ -7,6 +7,7 @@ import numpy as np
 from core_mc.grid.table import Grid
 from core_mc.spectrum.pixels import OPTICAL
 from surrogate.basis import targets
+from surrogate.dimming import undimmed
 from surrogate.emulator import SCALARS, Emulator
 
 
@@ -39,6 +40,7 @@ def evaluate(emulator: Emulator, models: Grid) -> dict[str, Any]:
     A residual holds the model's noise too, so `coverage` adds that to sigma in quadrature.
     """
     emulator.check(models.parameters)
+    models = undimmed(models)
     data, (spectra, scalars) = targets(models), residuals(emulator, models)
     scale = emulator.outputs(models.parameters).error_scale[:, None]
     sigma = scale * emulator.error.pixel_sigma
@@ -46,6 +48,7 @@ def evaluate(emulator: Emulator, models: Grid) -> dict[str, Any]:
     return {
         "test_models": len(models),
         **accuracy(spectra, scalars),
+        "mean_offset": float(spectra[:, OPTICAL].mean()),
         "test_noise": float(np.median(data.noise[:, OPTICAL].mean(axis=1))),
         "coverage": float((np.abs(spectra) <= np.hypot(sigma, data.noise))[:, OPTICAL].mean()),
         "coverage_without_noise": float((np.abs(spectra) <= sigma)[:, OPTICAL].mean()),

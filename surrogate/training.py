@@ -8,16 +8,20 @@ from flax import nnx
 
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
+from core_mc.grid.design import SKY_MODELS
 from core_mc.grid.table import Grid
 from core_mc.version import CODE_VERSION
 from surrogate.basis import Targets, find_basis, targets
 from surrogate.calibration import calibrate
+from surrogate.dimming import undimmed
 from surrogate.emulator import SCALARS, Emulator, ErrorModel, features
 from surrogate.evaluation import accuracy, evaluate, residuals
 from surrogate.network import Hyperparameters, Network, Trainer
+from surrogate.shifts import beyond_noise, shift_covariance
 
 FEWEST_MODELS = 12
 VALIDATION_SHARE = 0.125
+LEARNT_STRIDE = 3  # one in so many learnt models shows how far noise alone shifts a fit
 
 
 def split(grid: Grid) -> tuple[Grid, Grid]:
@@ -34,6 +38,18 @@ def split(grid: Grid) -> tuple[Grid, Grid]:
     return train[:-held], train[-held:]
 
 
+def held_back(models: Grid) -> np.ndarray:
+    """Return which models serve to calibrate the error: the last of each part of the design.
+
+    Those before them cover its range evenly by themselves.
+    """
+    added = (models.number >= SKY_MODELS["train"]) & (models.recipe.design == "shells")
+    held = np.zeros(len(models), bool)
+    for rows in (np.flatnonzero(~added), np.flatnonzero(added)):
+        held[rows[-max(4, round(VALIDATION_SHARE * rows.size)) :]] = True
+    return held
+
+
 @one_blas_thread()
 def train_emulator(
     grid: Grid,
@@ -46,6 +62,7 @@ def train_emulator(
 
     The networks first learn all but an eighth of the training models, on which the error is
     then calibrated, and finish on all of them. The test models are only ever scored.
+    `provenance["shift_covariance"]` is that of `surrogate.shifts`, without the models' noise.
     """
     hyper = hyper or Hyperparameters.for_models(len(grid.train))
     if seed < 0:
@@ -55,8 +72,7 @@ def train_emulator(
     hyper = replace(hyper, penalty=hyper.penalty * _noisiness(grid.recipe.noise))
     report = progress or (lambda task, done, total: None)
     models, test = split(grid)
-    # The last models of the design: those before them cover the cube evenly by themselves.
-    learnt = np.arange(len(models)) < len(models) - max(4, round(VALIDATION_SHARE * len(models)))
+    models, learnt = undimmed(models), ~held_back(models)
     data = targets(models)
     basis = find_basis(Targets(*(column[learnt] for column in data)), hyper.rank)
     rank = len(basis.vectors)
@@ -91,6 +107,10 @@ def train_emulator(
     misses = residuals(draft, validation)
     spread = _spread(draft, validation)
     error = calibrate(*misses, targets(validation), spread)
+    draft, seen = replace(draft, error=error), models[learnt][::LEARNT_STRIDE]
+    shifts = [
+        shift_covariance(draft, x.parameters, residuals(draft, x)[0]) for x in (validation, seen)
+    ]
 
     everything = np.ones(len(models))
     emulator = fit("Finishing on all models", everything, hyper.steps // 4, hyper.learning_rate / 4)
@@ -102,6 +122,7 @@ def train_emulator(
         "training_models": len(models),
         "training_noise": grid.recipe.noise,
         "validation": accuracy(*misses),
+        "shift_covariance": beyond_noise(*shifts).tolist(),
         "errors": evaluate(emulator, test),
     }
     return replace(emulator, provenance=provenance)

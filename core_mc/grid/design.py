@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,11 @@ from core_mc.settings import completed
 SPLITS = ("train", "test")
 ELSEWHERE = 0.015  # the weight of the "sky" design far from real supernovae
 HARD_MODELS = range(1400, 2600)  # those of that design that go where an emulator is worst
+# The "shells" design starts with the models of a "sky" design in these narrower ranges.
+SKY_MODELS = {"train": 3000, "test": 80}
+SKY_LIMITS = {"density": (5e-15, 3e-13), "density_index": (6.0, 24.0)}
+BEYOND_SHELLS = 0.02  # the weight of that design in the rest of what its ranges add
+NOISIER_TESTS = 1.5  # the factor on the noise of the test models that it adds, which are costly
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Recipe:
     noise: float
     test_noise: float
     seed: int
-    design: str = "latin"  # or "sky": see `sky_points`
+    design: str = "latin"  # or "sky" or "shells": see `sky_points` and `shell_points`
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -37,6 +42,13 @@ class Recipe:
     def from_dict(cls, values: dict[str, Any]) -> "Recipe":
         ranges = {name: Range(*values["ranges"][name]) for name in NAMES}
         return cls(**{**values, "ranges": ranges, "settings": completed(values["settings"])})
+
+    @property
+    def first(self) -> "Recipe":
+        """The recipe of the grid that this one widens, or else this one itself."""
+        if self.design != "shells":
+            return self
+        return replace(self, design="sky", ranges=with_ranges(SKY_LIMITS, self.ranges))
 
     def differences(self, other: "Recipe") -> list[str]:
         """Name each item that differs, as 'item: this value, not the other'."""
@@ -152,6 +164,28 @@ def hard_weight(parameters: np.ndarray) -> np.ndarray:
     return sky_weight(parameters) ** 0.75 * (9000 / t_inner) ** 2 * shallow
 
 
+def shell_weight(parameters: np.ndarray) -> np.ndarray:
+    """Return how densely to add models, from 0 to 1: most where a photosphere lies in a shell.
+
+    Such a one is steep, and 1 to 10 times as dense as its age implies. So its nominal age is a
+    third or so of the true one, which its temperature tells roughly. Elsewhere the densest
+    models, which cost the most, are the fewest.
+    """
+    t_inner, density, index, velocity, metallicity = parameters.T
+    true_age = np.clip((t_inner / 45000) ** (-1 / 0.36), 6, 35)
+    offsets = (
+        np.log(age_days(density, index, velocity) / (0.4 * true_age)) / 0.85,
+        np.log(np.minimum(t_inner / 12000, 1)) / 0.17,
+        np.log(np.minimum(index / 24, 1)) / 0.35,
+        np.log(velocity / 7300) / 0.36,
+        np.log(metallicity / 0.8) / 0.9,
+    )
+    likely = np.exp(-np.sum(np.square(offsets), axis=0) / 2)
+    denser, steeper = density / SKY_LIMITS["density"][1], index / SKY_LIMITS["density_index"][1]
+    least = BEYOND_SHELLS / np.sqrt(np.maximum(denser, 1))
+    return np.where((denser > 1) | (steeper > 1), least + (1 - least) * likely, 0.2 * likely)
+
+
 def _thinned(
     count: int, ranges: dict[str, Range], weight: Callable[..., np.ndarray], stream: list[int]
 ) -> np.ndarray:
@@ -179,16 +213,32 @@ def sky_points(count: int, ranges: dict[str, Range], seed: int, split: str) -> n
     return points
 
 
+def shell_points(count: int, recipe: Recipe, split: str) -> np.ndarray:
+    """Return the points of the narrower "sky" design, and then those of `shell_weight`."""
+    first = min(count, SKY_MODELS[split])
+    stream = [recipe.seed, SPLITS.index(split), 6]
+    return np.concatenate(
+        [
+            sky_points(first, recipe.first.ranges, recipe.seed, split),
+            _thinned(count - first, recipe.ranges, shell_weight, stream),
+        ]
+    )
+
+
 def plan(recipe: Recipe, blocks: dict[str, list[int]]) -> list[Job]:
     """Return every model of a grid, with the test models spread among the training models."""
     jobs = []
     for split, noise in zip(SPLITS, (recipe.noise, recipe.test_noise), strict=True):
-        if recipe.design == "sky":
+        if recipe.design == "shells":
+            points = shell_points(sum(blocks[split]), recipe, split)
+        elif recipe.design == "sky":
             points = sky_points(sum(blocks[split]), recipe.ranges, recipe.seed, split)
         else:
             points = from_unit_cube(latin_blocks(blocks[split], recipe.seed, split), recipe.ranges)
         for number, point in enumerate(points.tolist()):
             stream = np.random.SeedSequence([recipe.seed, SPLITS.index(split), 3, number])
             seed = int(stream.generate_state(1)[0] >> 1)
-            jobs.append(Job(split, number, Parameters(*point), noise, seed))
+            added = recipe.design == "shells" and split == "test" and number >= SKY_MODELS[split]
+            factor = NOISIER_TESTS if added else 1
+            jobs.append(Job(split, number, Parameters(*point), factor * noise, seed))
     return sorted(jobs, key=lambda job: (job.number + 0.5) / sum(blocks[job.split]))

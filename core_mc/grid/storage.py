@@ -9,6 +9,7 @@ the recipe, so that a stray file from another grid is noticed.
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,7 @@ def write_models(grid: Grid, path: Path, overwrite: bool = False) -> None:
 
     variables: dict[str, Any] = {
         name: ("model", getattr(grid, name).astype(np.int32))
-        for name in ("is_test", "number", "seed", "iterations")
+        for name in ("is_test", "number", "seed", "iterations", "fair_roulette")
     }
     variables["failure"] = ("model", grid.failure.astype(str))
     for name, values in zip(NAMES, grid.parameters.T, strict=True):
@@ -121,10 +122,12 @@ def read_models(path: Path, spectra: bool = True) -> Grid:
                 else file[name][:]
                 for name in RESULT_SHAPES
             }
+            fair = file.get("fair_roulette", np.zeros(len(file["number"])))
             return Grid(
                 Recipe.from_dict(json.loads(file.attrs["recipe"])),
                 is_test=file["is_test"][:].astype(bool),
                 parameters=np.column_stack([file[name][:] for name in NAMES]),
+                fair_roulette=fair[:].astype(bool),
                 failure=file["failure"].asstr()[:],
                 **{name: file[name][:] for name in ("number", "seed", "iterations")},
                 **results,
@@ -141,8 +144,9 @@ def read_folder(folder: Path, recipe: Recipe, spectra: bool = True) -> list[Grid
     """Read every file of models in a grid's folder, and refuse one of another recipe."""
     parts = []
     for path in sorted([*folder.glob("piece-*.nc"), *folder.glob("models/[!.]*.nc")]):
-        parts.append(read_models(path, spectra))
-        if differences := parts[-1].recipe.differences(recipe):
+        part = read_models(path, spectra)
+        parts.append(replace(part, recipe=recipe))
+        if differences := _foreign(part.recipe, recipe):
             raise InputError(
                 f"{path} belongs to another grid: it has {'; '.join(differences)}. "
                 "Models are never mixed: move it out."
@@ -170,7 +174,7 @@ def pack_grid(source: str | Path, target: str | Path, piece_size: int = 400) -> 
     grid, (recipe, blocks) = load_grid(source), read_manifest(source)
     if (target / MANIFEST).exists():
         theirs, their_blocks = read_manifest(target)
-        differences = theirs.differences(recipe)
+        differences = _foreign(theirs, recipe)
         if any(blocks[split][: len(sizes)] != sizes for split, sizes in their_blocks.items()):
             differences.append(f"blocks {their_blocks}, not {blocks}")
         if differences:
@@ -191,6 +195,11 @@ def pack_grid(source: str | Path, target: str | Path, piece_size: int = 400) -> 
         paths.append(target / f"piece-{number:03d}.nc")
         write_models(new[start : start + piece_size], paths[-1])
     return paths
+
+
+def _foreign(stored: Recipe, recipe: Recipe) -> list[str]:
+    """Return how a stored recipe differs, unless it is that of the grid which `recipe` widens."""
+    return stored.differences(recipe.first) and stored.differences(recipe)
 
 
 def _rounded(values: np.ndarray, bits: int) -> np.ndarray:

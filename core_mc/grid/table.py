@@ -23,6 +23,7 @@ class Grid:
     parameters: np.ndarray  # (model, 5)
     failure: np.ndarray
     iterations: np.ndarray
+    fair_roulette: np.ndarray  # false for the older models, whose walks lost a little light
     luminosity: np.ndarray  # (model, pixel), erg/s/Å
     error: np.ndarray
     t_eff: np.ndarray
@@ -115,5 +116,6 @@ def _row(recipe: Recipe, job: Job, failure: str, iterations: int, results: dict[
         parameters=np.array([astuple(job.parameters)]),
         failure=np.array([failure], dtype=object),
         iterations=np.array([iterations]),
+        fair_roulette=np.array([True]),
         **{name: np.array([value], dtype=float) for name, value in results.items()},
     )

@@ -10,6 +10,7 @@ from toy_atmosphere import toy_grid
 from core_mc.errors import InputError
 from core_mc.grid import storage
 from core_mc.grid.storage import load_grid, pack_grid, write_manifest, write_models
+from core_mc.named_physics import RANGES
 
 
 def store(grid, folder, rows=slice(None), name="some"):
@@ -79,3 +80,24 @@ def test_a_truncated_file_is_named(grid, tmp_path, name):
 def test_a_folder_that_is_no_grid_is_refused(tmp_path):
     with pytest.raises(InputError, match="not a grid"):
         load_grid(tmp_path)
+
+
+def test_a_widened_grid_reads_the_files_of_the_one_that_it_widens_and_no_others(grid, tmp_path):
+    wide = replace(grid.recipe, design="shells", ranges=RANGES["xiphot"])
+    store(replace(grid, recipe=wide.first), tmp_path, slice(10), "first")
+    store(replace(grid, recipe=wide), tmp_path, slice(10, None), "added")
+    back = load_grid(tmp_path)
+    assert back.recipe == wide and back.keys == grid.keys
+    write_models(replace(grid, recipe=replace(wide, design="sky")), tmp_path / "piece-001.nc")
+    with pytest.raises(InputError, match="design sky, not shells"):
+        load_grid(tmp_path)
+
+
+def test_a_file_of_an_earlier_release_is_read_with_the_roulette_that_it_had(grid, tmp_path):
+    path = store(grid, tmp_path) / "models" / "some.nc"
+    assert load_grid(tmp_path).fair_roulette.all()
+    old = xarray.load_dataset(path).drop_vars("fair_roulette")
+    settings = {k: v for k, v in grid.recipe.settings.items() if k != "boundary"}
+    old.attrs["recipe"] = json.dumps(grid.recipe.to_dict() | {"settings": settings})
+    old.to_netcdf(path, engine="h5netcdf")
+    assert not load_grid(tmp_path).fair_roulette.any()

@@ -151,6 +151,9 @@ def test_one_exposure_counts_once_and_two_count_twice(file):
     text = "mjd,mag,magerr,origin,filter,limiting_mag,magsys\n"
     marshal = read_photometry(file(text + "".join(f"5900{row},ztfg,20,ab\n" for row in rows)))
     assert marshal.mag.tolist() == [16.5, 16.52]
+    table = text + "".join(f"5900{row},ztfg,20,ab\n" for row in rows)
+    with_commas = read_photometry(file(table.replace(",", ";").replace(".", ",")))
+    assert with_commas.mag.tolist() == [16.5, 16.52]
     rounded = read_photometry(file("mjd,ztf_g,err\n59000.20,16.50,0.03\n59000.20,16.55,0.03"))
     assert sorted(combine([marshal, rounded]).mag) == [16.5, 16.52, 16.55]
 

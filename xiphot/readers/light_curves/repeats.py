@@ -20,7 +20,7 @@ def remeasured(table: Table, found: Measurements, band: np.ndarray, keep: np.nda
     """
     time = time_column(table)
     cells = [""] * len(table) if time is None else table.texts(time)
-    exact = np.array([bool(re.search(r"\.\d{4}|:\d\d:\d\d", cell)) for cell in cells])[found.row]
+    exact = np.array([bool(re.search(r"[.,]\d{4}|:\d\d:\d\d", cell)) for cell in cells])[found.row]
     if not (table.is_vouched and "exacttimes" in table.meta):
         exact &= np.array([name.startswith(_SURVEYS) for name in band])
     rows = np.flatnonzero(keep & exact)

@@ -8,6 +8,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -65,6 +66,17 @@ def test_a_known_distance_is_kept_out_of_h0(tmp_path, scheduler, fitted):
         file.write("\n[distance]\nmpc = 20\nerror = 1\n")
     known = xiphot.hubble(tmp_path, scheduler=scheduler).to_dict()["supernovae"][1]
     assert fitted == ["A"] and known["status"] == "failed" and "[distance]" in known["reason"]
+
+
+def test_a_fit_does_not_use_the_cluster_that_it_runs_on(run, monkeypatch):
+    def distance(supernova, **options):
+        seen.append(dask.base.get_scheduler())
+        return stand_in_distance(supernova, **options)
+
+    seen = []
+    monkeypatch.setattr(xiphot, "distance", distance)
+    run()
+    assert seen == [dask.get] * 3
 
 
 def test_a_table_becomes_h0_a_report_and_a_table(cli, tmp_path, scheduler, fitted):

@@ -11,6 +11,8 @@ from pytest import approx
 
 import xiphot
 from core_mc.shipped import shipped
+from core_mc.spectrum.contributions import Contributions
+from core_mc.spectrum.pixels import WAVELENGTH
 from inference.results import FitResult
 from inference.sampling.chain_file import Chain, save_chain
 from xiphot.light_curves import with_every_band
@@ -51,6 +53,19 @@ def test_everything_comes_back(result, stored):
     assert_equal(vars(loaded.epochs[1].spectrum), vars(result.epochs[1].spectrum))
     assert_equal([*map(vars, loaded.light_curves)], [*map(vars, result.light_curves)])
     assert [curve.band for curve in loaded.light_curves] == ["B", "V", "I"]
+
+
+def test_the_ions_can_be_drawn_again(result, tmp_path):
+    light = {
+        "continuum": 2e38 + 0 * WAVELENGTH,
+        "H I": 1e38 * np.exp(-((WAVELENGTH / 300 - 22) ** 2)),
+    }
+    ions = Contributions(light, light, {"ion": np.array(["H I"], object)})
+    check = replace(result.epochs[0].verification, contributions=ions)
+    verified = replace(result, epochs=(replace(result.epochs[0], verification=check),))
+    loaded = xiphot.load_result(store(verified, tmp_path))
+    assert_equal(vars(loaded.epochs[0].verification.contributions), vars(ions))
+    assert xiphot.plots.ions(loaded).axes[0].texts[0].get_text().endswith(" d, Keck")
 
 
 def test_the_fit_of_one_spectrum_comes_back(result, tmp_path):

@@ -100,10 +100,17 @@ def run_job(job: Job) -> Fitted | Failure:
     """Fit on a worker. Whatever goes wrong with one supernova is a result."""
     if job.code != code_digest():
         raise OtherCode("A worker has another xiphot than this. Install the same on every worker.")
+    import dask
+
     import xiphot
 
     try:
-        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="xiphot-fit-") as scratch:
+        with (
+            _ONE_AT_A_TIME,
+            # Else xarray connects to the scheduler for a lock, and fails loudly after Ctrl-C.
+            dask.config.set(scheduler="synchronous"),
+            tempfile.TemporaryDirectory(prefix="xiphot-fit-") as scratch,
+        ):
             out, settings = Path(scratch, "fit"), job.settings.to_dict()
             out.mkdir()
             if job.lessons is not None:

@@ -11,7 +11,7 @@ from core_mc.structure_table import read_text
 
 def read_snapshot(path: str | Path) -> Snapshot:
     """Read STELLA's mesa.day*.data, or a table of radius, velocity and density."""
-    lines = read_text(Path(path)).splitlines()
+    lines = read_text(Path(path)).replace("\xa0", " ").splitlines()
     try:
         return read_stella(lines) if is_stella(lines) else read_table(lines)
     except InputError as error:

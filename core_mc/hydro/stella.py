@@ -12,6 +12,7 @@ from core_mc.hydro.snapshot import Snapshot
 
 MASS, RADIUS, VELOCITY = "mass of cell (g)", "cell center r (cm)", "cell center v (cm/s)"
 DENSITY, EDGE = "avg density", "outer edge r (cm)"
+WORST_MISFIT = 0.5  # mean share by which density times volume may miss a zone's mass
 _TITLE = re.compile(
     r"mass of cell \(g\)|(?:cell center|outer edge) \w \(\S+?\)|(?:avg|radiation) \w+|[^\s,;\"]+"
 )
@@ -60,6 +61,11 @@ def read_stella(lines: list[str]) -> Snapshot:
         return float(np.mean(abs(volume * density[1:] / mass[1:] - 1)))
 
     outer, moving = (RADIUS, EDGE) if misfit(RADIUS) < misfit(EDGE) else (EDGE, RADIUS)
+    if not misfit(outer) < WORST_MISFIT:
+        raise InputError(
+            "its zones' radii and densities do not give their masses. Are the titles of its "
+            "columns shifted? Give the file as STELLA wrote it."
+        )
     innermost = max(table[outer][0] ** 3 - mass[0] / density[0] * 3 / (4 * np.pi), 1.0) ** (1 / 3)
     edges = np.append(innermost, table[outer])
     velocity = np.interp((edges[1:] + edges[:-1]) / 2, table[moving], table[VELOCITY]) / KM

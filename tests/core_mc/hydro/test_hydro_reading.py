@@ -69,6 +69,16 @@ def test_a_stella_file_that_is_cut_short_is_refused(tmp_path):
         read_snapshot(path)
 
 
+def test_stella_titles_may_have_hard_spaces_but_no_stray_word(tmp_path):
+    path = stella(tmp_path / "mesa.data")
+    text = path.read_text()
+    path.write_text(text.replace(" ", "\xa0"), encoding="utf-8")
+    assert read_snapshot(path).mass == approx(MASS)
+    path.write_text(text.replace("cell center m (g)", "cell center m (g) stray"))
+    with pytest.raises(InputError, match="columns shifted"):
+        read_snapshot(path)
+
+
 def test_isotopes_become_elements_and_the_missing_ones_are_solar(tmp_path):
     snapshot = read_snapshot(stella(tmp_path / "mesa.data", he3=0.01, he4=0.2966))
     done = completed(snapshot, None, AGE)

@@ -85,7 +85,7 @@ def main() -> None:
     parser.add_argument("--emulator", help="the shipped one by default")
     options = parser.parse_args()
     results, dates = [], {}
-    for name, supernova in read_sample(options.sample)[0].items():
+    for name, supernova in read_sample(options.sample).supernovae.items():
         how = options.lessons / f"{name}.json", options.emulator
         results.append(fitted(supernova, options.out / name, *how))
         first, last = supernova.explosion.earliest_mjd, supernova.explosion.latest_mjd

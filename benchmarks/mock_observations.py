@@ -84,6 +84,12 @@ def mock_atmospheres(
     return atmospheres
 
 
+def shell_factors(ages: np.ndarray, shell: float) -> tuple[np.ndarray, np.ndarray]:
+    """The factors of a shell s on a model's density, and then on its radius (docs/method.md)."""
+    denser = np.exp(shell * np.exp(-(ages - 10) / 15))
+    return denser, denser
+
+
 def mock_supernova(
     ages: Sequence[float],
     luminosities: Sequence[np.ndarray],

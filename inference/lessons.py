@@ -1,4 +1,4 @@
-"""What was learnt from real supernovae, for one physics, and the file that holds it."""
+"""The trained priors, or "lessons": what real supernovae taught for one physics, and its file."""
 
 import json
 from dataclasses import dataclass
@@ -10,23 +10,26 @@ import numpy as np
 from core_mc.errors import InputError
 from core_mc.files import atomic_path
 from core_mc.shipped import shipped
-from inference.likelihood.residual_model import ResidualModel
-from inference.priors.population import Population
+from inference.former_lessons import from_version_1
+from inference.likelihood.residual_model import FIRST_SIZES, ResidualModel
+from inference.priors.population import LAWS, Population, Shells, mean_shapes
 from inference.priors.rise import RiseTimes
 from inference.results import Caution
 from surrogate.emulator import Emulator
 
-FORMAT, FORMAT_VERSION = "xiphot-lessons", 1
+FORMAT, FORMAT_VERSION = "xiphot-lessons", 2
 # Settings of the Monte Carlo code that change its cost and its noise, but not its physics.
 _NUMERICAL = ("shells", "spacing", "splitting", "walk", "synthesis", "smoothing", "max_iterations")
+_NUMBERS = ("residuals", "population", "shells", "rise", "level", "xi_scatter")
 
 
 @dataclass(frozen=True, eq=False)
 class Lessons:
-    """None of it rests on a distance.
+    """None of it rests on a known distance, or on the sample's mean distance.
 
     physics: the `version` and `settings` of the Monte Carlo code, and the `emulator`'s fingerprint.
-    level: the sigma of the models' unknown level, in ln ξ.
+    level: the sigma of the ξ zero point, in ln ξ.
+    xi_scatter: that of a supernova's own error in ln ξ.
     provenance: the supernovae, their credit, and how the level was sized.
     """
 
@@ -34,8 +37,10 @@ class Lessons:
     physics: dict[str, Any]
     residuals: ResidualModel
     population: Population
+    shells: Shells
     rise: RiseTimes
     level: float
+    xi_scatter: float
     provenance: dict[str, Any]
 
     def differences(self, emulator: Emulator) -> list[str]:
@@ -82,7 +87,7 @@ def save_lessons(lessons: Lessons, path: Path, overwrite: bool = False) -> None:
         return np.round(value, 4).tolist()
 
     content = {"format": FORMAT, "format_version": FORMAT_VERSION, **vars(lessons)}
-    content |= {key: compact(content[key]) for key in ("residuals", "population", "rise", "level")}
+    content |= {key: compact(content[key]) for key in _NUMBERS}
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     with atomic_path(path, overwrite) as draft:
         draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
@@ -90,20 +95,63 @@ def save_lessons(lessons: Lessons, path: Path, overwrite: bool = False) -> None:
 
 def load_lessons(path: Path) -> Lessons:
     def arrays(values: dict[str, Any]) -> dict[str, Any]:
-        return {k: np.array(x, float) if isinstance(x, list) else x for k, x in values.items()}
+        return {k: x if k == "sizes" else np.array(x, float) for k, x in values.items()}
 
     try:
         content = json.loads(path.read_bytes())
         if content.pop("format") != FORMAT:
             raise ValueError("it has another format")
-        if content.pop("format_version") > FORMAT_VERSION:
+        version = content.pop("format_version")
+        if version > FORMAT_VERSION:
             raise ValueError("a newer xiphot wrote it")
+        if version == 1:
+            content = from_version_1(content)
         content["residuals"] = ResidualModel(**arrays(content["residuals"]))
         content["population"] = Population(**arrays(content["population"]))
+        content["shells"] = Shells(**arrays(content["shells"]))
         content["rise"] = RiseTimes(**content["rise"])
-        return Lessons(**content)
+        return _checked(Lessons(**content))
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path} cannot be read as lessons ({error}). Give a file that "
+            f"{path} cannot be read as lessons ({cause}). Give a file that "
             "`python -m xiphot_data.builders.lessons` wrote."
         ) from error
+
+
+def _checked(lessons: Lessons) -> Lessons:
+    """Raise KeyError or ValueError unless every number that a fit reads is there."""
+    residuals, laws = lessons.residuals, len(LAWS)
+    phases, bins, bands = (x.size for x in (residuals[0], residuals.wavelengths, residuals.pivots))
+    found = residuals._asdict() | lessons.population._asdict() | lessons.shells._asdict()
+    found |= {"rise": lessons.rise, "level": lessons.level, "xi_scatter": lessons.xi_scatter}
+    found["sizes"] = [residuals.sizes[name] for name in FIRST_SIZES]
+    shapes = {
+        **{"temperatures": (phases,), "wavelengths": (bins,), "pivots": (bands,)},
+        **{"spectrum": (phases, bins), "envelope": (phases, bins), "colours": (phases, bands)},
+        **{"coefficients": (mean_shapes(np.ones(1)).size, laws), "variety": (2, laws, 2 * laws)},
+        **{"wiggle": (laws,), "scatter": (laws,), "coupling": (2, laws, 2)},
+        **{"mean": (2,), "root": (2, 2), "rise": (3,), "sizes": (len(FIRST_SIZES),)},
+    }
+    for name, value in found.items():
+        numbers, shape = np.array(value, float), shapes.get(name, ())
+        if numbers.shape != shape or not numbers.size:
+            raise ValueError(f"{name} has the shape {numbers.shape}, and should have {shape}")
+        if not np.isfinite(numbers).all():
+            raise ValueError(f"{name} holds something that is not a number")
+        if (
+            name in ("temperatures", "wavelengths", "pivots", "scatter", "rms")
+            and numbers.min() <= 0
+        ):
+            raise ValueError(f"{name} should be positive")
+    if np.diag(lessons.shells.root).min() <= 0 or lessons.rise.sigma <= 0:
+        raise ValueError("the widths of the shells and of the rise should be positive")
+    for record, key, kind in (
+        (lessons.physics, "version", int),
+        (lessons.physics, "settings", dict),
+        (lessons.physics, "emulator", str),
+        (lessons.provenance, "supernovae", list),
+    ):
+        if not isinstance(record[key], kind):
+            raise ValueError(f"{key} should be a {kind.__name__}")
+    return lessons

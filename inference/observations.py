@@ -25,13 +25,19 @@ USUAL_R_V = 3.1
 HOST_R_V = (2.6, 0.6)  # the mean and sigma among supernova hosts (Thorp & Mandel 2022)
 
 
-def count_nights(dates: Iterable[float]) -> int:
-    """Count the nights, each of which lasts NIGHT from its first date."""
+def night_of(dates: Iterable[float], length: float = NIGHT) -> np.ndarray:
+    """Number the nights of dates that are in order. Each lasts `length` from its first date."""
     starts: list[float] = []
-    for mjd in sorted(dates):
-        if not starts or mjd - starts[-1] >= NIGHT:
+    numbers = []
+    for mjd in dates:
+        if not starts or mjd - starts[-1] >= length:
             starts.append(mjd)
-    return len(starts)
+        numbers.append(len(starts) - 1)
+    return np.array(numbers, int)
+
+
+def count_nights(dates: Iterable[float]) -> int:
+    return len(set(night_of(sorted(dates))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,18 @@ _LIMITS = {
     "atypical_widening": (1, 30),
     "rise_days": (2, 30),
     "rise_error": (0.001, 1),
+    "xi_scatter": (0, 1),
+    "velocity_scatter": (0, 1),
+    "first_day": (1, 100),
+    "last_day": (1, 200),
+}
+# Settings that are still accepted, with what now does their work.
+RETIRED = {
+    "drift": "the shell's parameters follow a drift",
+    "growth_distrust": "the shell's parameters follow a drift",
+    "early_days": "δ gives a young supernova its radius",
+    "outlier_sigma": "the errors have heavy tails",
+    "atypical_widening": "the population model has heavy tails",
 }
 
 
@@ -46,21 +58,21 @@ class FitSettings:
     zero_point: the error in mag of a band's zero point, which is the same at every epoch.
     model_errors: False leaves out the emulator's error, the misfit and the calibration. That
         plain χ² is overconfident, and serves only as a control.
-    lessons: a file of what was learnt from real supernovae; None takes the emulator's physics'.
-    level: the sigma of the models' unknown level, in ln ξ. None takes the learnt one.
-    outlier_sigma: an epoch, band or end of a spectrum that is further off gets a wider error.
+    lessons: a file of trained priors; None takes those of the emulator's physics.
+    level: the sigma of the ξ zero point, in ln ξ. None takes the trained one.
+    xi_scatter, velocity_scatter: those of a supernova's own errors in ln ξ and ln v, likewise.
     detail: no single bin is trusted to better than this many times the rms of the misfit.
-    drift: the sigma of the slope with which ln(data/model) may change with ln(age).
-    early_days: before this age an epoch's brightness errs more, as 1/age².
-    growth_distrust: the date that the brightness gives errs this many times more than the prior.
-    emulator_shift: the share of the emulator's error that is added along T_inner and Z.
+    emulator_shift: the share of the emulator's error that is added along the parameters.
     density_tolerance: the sigma in ln ρ by which an age may leave the emulator's range.
-    population: tie the epochs to the laws that Type II supernovae follow with age.
+    population: tie the path to the population model. Without it the path need only be smooth.
     population_width: a factor on the learnt width of that prior.
-    atypical_widening: the factor on its width for a supernova that defies it.
     rise: date the explosion by the light curve's rise, where the photometry has it.
     rise_days: how long after the first detection, or the latest date, the rise is followed.
     rise_error: by how much a light curve may miss the formula of the rise, as a fraction.
+    shell: fit δ and the density of a swept-up shell. False holds R = v t.
+    first_day, last_day: the ages between which the light curve is fitted.
+
+    The others are RETIRED.
     """
 
     walkers: int = 20
@@ -89,6 +101,10 @@ class FitSettings:
     rise_days: float = 10.0
     rise_error: float = 0.03
     shell: bool = True
+    xi_scatter: float | None = None
+    velocity_scatter: float | None = None
+    first_day: float = 7.0
+    last_day: float = 45.0
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
@@ -99,6 +115,16 @@ class FitSettings:
                 raise InputError(
                     f"{subject} {value:g} is out of range. Give a value from {low:,} to {high:,}."
                 )
+        if self.first_day >= self.last_day:
+            raise InputError("The setting first_day must be less than last_day.")
+
+    def retired(self) -> list[str]:
+        """Say which settings were changed to no effect."""
+        return [
+            f"The setting {name} no longer does anything: {reason}. Remove it."
+            for name, reason in RETIRED.items()
+            if getattr(self, name) != getattr(FitSettings, name)
+        ]
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any], source: str) -> "FitSettings":

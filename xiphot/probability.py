@@ -3,12 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
-from inference.methods.one_spectrum import spectrum_problem
-from inference.methods.tailored import supernova_problem
+from inference.methods.problems import spectrum_problem, supernova_problem
 from inference.observations import Supernova
 from inference.posterior.named import LogProbability
 from inference.posterior.optimum import find_optimum
@@ -21,6 +18,7 @@ from xiphot.fit_arguments import (
     to_fit_settings,
     to_priors,
     to_reddening,
+    to_redshift_error,
     to_spectrum,
 )
 from xiphot.models import to_emulator
@@ -33,11 +31,13 @@ def log_probability(
     *,
     bands: str | Sequence[str] | None = None,
     population: bool = True,
+    shell: bool = True,
     ebv: Any = None,
     ebv_error: Any = None,
     milky_way: Any = None,
     age: Any = None,
     age_error: Any = None,
+    redshift_error: Any = None,
     prior: Mapping[str, Any] | Iterable[str] | None = None,
     default_masks: bool = True,
     calibration: Any = None,
@@ -52,16 +52,16 @@ def log_probability(
     source: a supernova file; or, with a `redshift`, a spectrum.
     reading: how a spectrum is read: `mask`, `resolution`, and `frame` to `encoding` of `fit`.
 
-    The other options are those of `distance` and `fit`. This call finds the optimum, at which the
-    covariance of the data is settled.
+    The other options are those of `distance` and `fit`. This call finds the optimum, which is
+    the same for every `seed`.
     """
-    chosen = to_fit_settings(settings, calibration, default_masks, population)
+    chosen = to_fit_settings(settings, calibration, default_masks, population, shell)
     models = to_emulator(emulator, physics)
     if redshift is None:
         stated = dict(
             ebv=ebv, ebv_error=ebv_error, milky_way=milky_way, age=age, age_error=age_error
         )
-        if extra := given(prior=prior, **stated, **reading):
+        if extra := given(prior=prior, redshift_error=redshift_error, **stated, **reading):
             raise InputError(
                 f"{next(iter(extra))} is for one spectrum, which also needs its redshift. "
                 "A supernova file states its own."
@@ -79,6 +79,7 @@ def log_probability(
             to_age(age, age_error),
             chosen,
             models,
+            to_redshift_error(redshift_error) or 0.0,
         )
-    random = np.random.default_rng([to_count(seed, "seed", 0), 1])
-    return LogProbability(*find_optimum(problem, random))
+    to_count(seed, "seed", 0)
+    return LogProbability(*find_optimum(problem))

@@ -2,8 +2,10 @@
 
 python -m xiphot_data.builders.lessons SAMPLE --name PHYSICS [--emulator F] [--other NAME=F]
 
-SAMPLE is a folder whose index.csv has a `name` and a supernova `file` for each, and may credit
-them in `spectra_source` and `photometry_source`. No other column is read, and so no distance.
+SAMPLE is a folder whose index.csv has a `name` and a supernova `file` for each. It may credit them
+in `spectra_source` and `photometry_source`, say `spectra` under `date_from` for a date that came
+from matching spectra, and give `z_cmb`, from which the distances' scatter about their own mean is
+learnt. No other column is read, and so no known distance.
 """
 
 import argparse
@@ -11,6 +13,7 @@ import csv
 import sys
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from core_mc.errors import InputError
 from core_mc.files import check_writable
@@ -24,14 +27,34 @@ from xiphot.readers import read_supernova
 CREDITS = ("spectra_source", "photometry_source")
 
 
-def read_sample(folder: Path) -> tuple[dict[str, Supernova], dict[str, dict[str, str]]]:
-    """Return the supernovae and their credits, by name."""
-    with (folder / "index.csv").open(encoding="utf-8-sig") as file:
-        rows = {row["name"]: row for row in csv.DictReader(file)}
-    return (
-        {name: read_supernova(folder / row["file"]) for name, row in rows.items()},
-        {name: {key: row[key] for key in CREDITS if key in row} for name, row in rows.items()},
-    )
+class Sample(NamedTuple):
+    """Each by the supernova's name."""
+
+    supernovae: dict[str, Supernova]
+    credit: dict[str, dict[str, str]]
+    redshifts: dict[str, float]
+
+
+def read_sample(folder: Path) -> Sample:
+    index = folder / "index.csv"
+    with index.open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    sample = Sample({}, {}, {})
+    for number, row in enumerate(rows, 2):
+        try:
+            name, path, redshift = row["name"], folder / row["file"], float(row.get("z_cmb") or 0)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{index}, line {number}: give a name and a file, and z_cmb as a number ({error})."
+            ) from None
+        supernova = read_supernova(path)
+        if (row.get("date_from") or "").startswith("spectr"):
+            supernova = replace(
+                supernova, explosion=replace(supernova.explosion, from_spectra=True)
+            )
+        sample.supernovae[name], sample.redshifts[name] = supernova, redshift
+        sample.credit[name] = {key: row[key] for key in CREDITS if key in row}
+    return sample
 
 
 def main() -> None:
@@ -52,7 +75,7 @@ def main() -> None:
     try:
         out = options.out or shipped("lessons", f"{options.name}.json")
         check_writable(out, options.overwrite)
-        supernovae, credit = read_sample(options.sample)
+        supernovae, credit, redshifts = read_sample(options.sample)
         apart = {key: options.left_out / f"{key}.json" for key in supernovae if options.left_out}
         for path in apart.values():
             check_writable(path, options.overwrite)
@@ -60,7 +83,16 @@ def main() -> None:
             name: load_emulator(f) for name, _, f in (x.partition("=") for x in options.other)
         }
         emulator = load_emulator(options.emulator)
-        lessons, without = learn(options.name, supernovae, emulator, others, options.rounds, print)
+        lessons, without = learn(
+            options.name,
+            supernovae,
+            emulator,
+            others,
+            options.rounds,
+            print,
+            redshifts,
+            bool(apart),
+        )
     except (InputError, OSError) as error:
         sys.exit(str(error))
     lessons = replace(lessons, provenance=lessons.provenance | {"credit": credit})

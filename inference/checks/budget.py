@@ -2,23 +2,34 @@
 
 import numpy as np
 
+from inference.likelihood.spectra import MOST_MODES
+from inference.model import SHARED
+from inference.posterior.climbing import Point
+from inference.posterior.fit import Fit
 from inference.results import Interval
 
-_SHARED = {"dust": "ebv", "explosion_date": "explosion_mjd", "level": "level"}
+_KNOWN = {
+    "dust": ("ebv", "r_v"),
+    "explosion_date": ("explosion_mjd",),
+    "level": ("level",),
+    "shell": ("delta_days", "shell"),
+    "scatter": ("xi_error", "velocity_error"),
+    "redshift": ("redshift",),
+}
 
 
 def error_budget(samples: dict[str, np.ndarray], shares: dict[str, float]) -> dict[str, float]:
     """Split the error of samples["distance_mpc"] into terms in Mpc that add in quadrature.
 
-    Dust gets the variance of ln D that knowing E(B-V) would remove, the explosion date what
-    knowing it would then remove, and so does the level. The rest is in proportion to `shares`.
+    Dust gets the variance of ln D that knowing it would remove, the explosion date what knowing it
+    would then remove, and so on through _KNOWN. The rest is in proportion to `shares`.
     """
     log_distance = np.log(samples["distance_mpc"])
     variances, design, left = {}, [np.ones(log_distance.size)], float(log_distance.var())
-    for term, name in _SHARED.items():
-        if name not in samples:
+    for term, names in _KNOWN.items():
+        if names[0] not in samples:
             continue
-        if np.ptp(samples[name]) > 0:
+        for name in (name for name in names if np.ptp(samples.get(name, 0.0)) > 0):
             x = (samples[name] - samples[name].mean()) / samples[name].std()
             design += [x, x**2]
         matrix = np.column_stack(design)
@@ -27,3 +38,36 @@ def error_budget(samples: dict[str, np.ndarray], shares: dict[str, float]) -> di
     variances |= {term: left * share / sum(shares.values()) for term, share in shares.items()}
     scale = Interval.of(samples["distance_mpc"]).error / np.sqrt(sum(variances.values()))
     return {term: float(scale * np.sqrt(variance)) for term, variance in variances.items()}
+
+
+def shares_of_variance(fit: Fit, best: Point) -> dict[str, float]:
+    """With all of _KNOWN known, the best ln D is linear in the residuals. Each has its source."""
+    problem, to_distance = fit.problem, best.state_slopes[:, SHARED.index("distance_mpc")]
+    known = problem.columns(*(name for names in _KNOWN.values() for name in names))
+    free, response = np.setdiff1d(np.arange(best.u.size), known), np.zeros(best.u.size)
+    response[free] = np.linalg.solve(best.precision[np.ix_(free, free)], to_distance[free])
+    # `drift` is a key of earlier results. The shell has taken its place.
+    shares = dict.fromkeys(
+        ("noise", "photometry", "misfit", "drift", "calibration", "emulator"), 0.0
+    )
+
+    squares = ((response @ best.pieces["spectra"].slopes)[:-1] ** 2).reshape(len(problem.dates), -1)
+    likeliest = fit.by_amplitude(best.x, best.amounts).argmax(axis=-1)
+    for node, amplitude, modes in zip(problem.nodes, likeliest, fit.modes, strict=True):
+        for first, source, each in zip(
+            (0, MOST_MODES), ("noise", "calibration"), modes, strict=True
+        ):
+            place = slice(first, first + len(each.rows))
+            other = squares[node, place] * fit.spectra.precision[node, place, amplitude]
+            shares["misfit"] += squares[node, place].sum() - other.sum()
+            shares["emulator"] += other @ each.emulator
+            shares[source] += other @ (1 - each.emulator)
+    if fit.magnitudes is not None:
+        gain, (modes, variances) = response @ best.pieces["light curve"].slopes, fit.magnitudes[-2:]
+        values = problem.values(best.x)
+        variances = variances * (values["misfit_size"] * values["light_curve_misfit"]) ** 2
+        misfit = (gain @ modes) ** 2 @ (variances / (1 + variances))
+        shares["misfit"] += misfit
+        shares["photometry"] += gain @ gain - misfit
+    shares["photometry"] += (response[problem.columns("band_offsets")] ** 2).sum()
+    return shares | {"priors": max(float(response @ to_distance) - sum(shares.values()), 0.0)}

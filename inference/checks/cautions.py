@@ -16,6 +16,7 @@ LATE_DAYS = 40.0
 COOL_T_EFF = 5200.0
 POOR_RMS = 0.12
 POOR_CALIBRATION = {"calibrated": 0.08, "relative": 0.25}
+BAD_END = 0.4  # in ln(flux)
 MIN_EXPLAINED = 0.4
 # The models miss real spectra by more than this rms, and so cannot judge features that are weaker.
 WEAK_FEATURES = 0.04
@@ -144,7 +145,15 @@ def _quality(epochs: list[Epoch]) -> list[Caution]:
         f"the continuum had to be bent by {sizes} rms to meet the model. Check the flux "
         "calibration and the reddening."
     )
-    return _about("poor_fit", poor, poorly) + _about("calibration", bent, by)
+    ends = [
+        f"the {side} end of {epoch.label}"
+        for epoch in epochs
+        for side in ("blue", "red")
+        if epoch.misfit.get(f"{side}_end", 0.0) > BAD_END
+    ]
+    message = f"No model follows {listed(ends)}, which got little weight. Mask what is faulty."
+    found = _about("poor_fit", poor, poorly) + _about("calibration", bent, by)
+    return found + [Caution("bad_end", message)] * bool(ends)
 
 
 def prior_cautions(samples: dict[str, np.ndarray], priors: dict[str, Marginal]) -> list[Caution]:

@@ -1,86 +1,86 @@
 """Each epoch's data beside its best model, and how far they are apart."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from core_mc.constants import C_KM_S
 from core_mc.parameters import NAMES
-from inference.observer.dust import MAG_PER_LN
+from inference.likelihood.spectra import AMPLITUDES
 from inference.observer.measurement import Measurement
+from inference.posterior.climbing import Point
 from inference.posterior.fit import Fit
-from inference.results import BandComparison, SpectrumComparison
+from inference.results import SpectrumComparison
 
 
-def compared(fit: Fit) -> list[dict[str, Any]]:
-    """For each epoch, the fields `best`, `spectrum`, `photometry` and `misfit` of an `Epoch`."""
-    left = fit.covariance.without_calibration(fit.residuals)
-    return [_epoch(fit, i, part) for i, part in enumerate(left)]
+def compared(fit: Fit, best: Point) -> list[dict[str, Any]]:
+    """For each spectrum, the fields `best`, `spectrum` and `misfit` of an `Epoch`."""
+    amplitudes = AMPLITUDES[fit.by_amplitude(best.x, best.amounts).argmax(axis=-1)]
+    return [_epoch(fit, best, i, float(amplitude)) for i, amplitude in enumerate(amplitudes)]
 
 
-def _epoch(fit: Fit, i: int, left: np.ndarray) -> dict[str, Any]:
-    problem, emulator = fit.problem, fit.problem.emulator
-    data, values = problem.data[i], problem.values(fit.best.x)
-    spectrum, bins = data.spectrum, slice(data.bins)
-    theta, excess, _ = (part[i] for part in problem.atmospheres(fit.best.x))
-    theta = np.clip(theta, *emulator.bounds)
-    log_luminosity = emulator.predict(theta).log_luminosity + 2 * (values["level"] - excess)
-    ebv, distance = float(values["ebv"]), float(values["distance_mpc"])
-    model, magnitudes = data.observe(log_luminosity, ebv, distance)
+def _epoch(fit: Fit, best: Point, i: int, amplitude: float) -> dict[str, Any]:
+    problem, errors, node = fit.problem, fit.errors[i], fit.problem.nodes[i]
+    data, theta = errors.data, problem.atmospheres(best.x).theta[node]
+    shift = problem.redshift_error * float(problem.values(best.x)["redshift"])
+    log_flux = data.moved(shift) @ problem.shapes.log_flux(best.amounts[node])
+    residual = data.values - np.log(data.operator @ np.exp(log_flux))
+    calibration, coefficients = errors.calibration(residual, amplitude)
+    weights = data.by_arm(1 / (data.log_noise**2 + 0.03**2))
+    arms = zip(data.arms, data.by_arm(residual - calibration), weights, strict=True)
+    means = [np.full(x.size, x @ w / w.sum() * (not data.is_absolute(arm))) for arm, x, w in arms]
+    calibration = calibration + np.concatenate(means)
+    left = residual - calibration
+    sigma = np.sqrt(np.diag(amplitude**2 * errors.misfit + errors.emulator))
 
-    def in_every_bin(used: np.ndarray) -> np.ndarray:
-        return np.interp(np.log(spectrum.wavelength), spectrum.log_wavelength, used)
-
-    usual = problem.lessons.residuals.spectrum_at(fit.near.epochs[i].t_eff, spectrum.log_wavelength)
-    left, unusual = left[bins], left[bins] - usual
-    if spectrum.flux_kind == "flattened":
-        unusual, left = data.features(unusual), data.features(left)
-    elif not data.absolute:
-        unusual, left = (x - _mean(data, x) for x in (unusual, left))
-    calibration = spectrum.log_flux - left - np.log(model[spectrum.used])
-    model = model * np.exp(in_every_bin(calibration))
-    if not data.absolute:
-        calibration -= np.median(calibration)
-    variance = fit.covariance.model_variance(i)[bins]
-    comparison = SpectrumComparison(
-        flux_kind=spectrum.flux_kind,
-        wavelength=spectrum.wavelength,
-        flux=spectrum.flux,
-        error=spectrum.error,
-        model=model,
-        model_error=model * in_every_bin(np.sqrt(variance)),
-        calibration=np.exp(in_every_bin(calibration)),
-        used=spectrum.used,
-        masks=spectrum.masks,
-        errors_estimated=spectrum.errors_estimated,
+    columns: dict[str, list[np.ndarray]] = defaultdict(list)
+    bends, first = [], None
+    rows = zip(
+        data.arms, data.observe(log_flux), *map(data.by_arm, (calibration, sigma)), strict=True
     )
-    misfit = _misfit(data, left, unusual) | {
+    for arm, model, *used in rows:
+        bend, error = (np.interp(np.log(arm.wavelength), arm.log_wavelength, x) for x in used)
+        scale = 0.0 if data.is_absolute(arm) else np.median(used[0])
+        first = scale if first is None else first
+        unit = np.exp(first - scale)  # all arms are drawn on the scale of the first
+        model = unit * model * np.exp(bend)
+        found = {"flux": unit * arm.flux, "error": unit * arm.error, "model": model}
+        found |= {"model_error": model * error, "calibration": np.exp(bend - scale)}
+        for name, values in (found | {"wavelength": arm.wavelength, "used": arm.used}).items():
+            columns[name].append(values)
+        bends += [float(used[0].std())] * (arm.flux_kind != "flattened")
+    comparison = SpectrumComparison(
+        flux_kind=data.arms[0].flux_kind,
+        masks=tuple(sorted({mask for arm in data.arms for mask in arm.masks})),
+        errors_estimated=any(arm.errors_estimated for arm in data.arms),
+        **{name: data.joined(parts) for name, parts in columns.items()},
+    )
+
+    unusual = left - problem.lessons.residuals.spectrum_at(errors.t_eff, data.log_wavelength)
+    if not bends:
+        left, unusual = data.features(left), data.features(unusual)
+    misfit = _misfit(data, left, unusual - _mean(data, unusual)) | {
         "length_km_s": _correlation_length(data, left),
-        "noise_factor": fit.weights.suspects.get(("noise", i), 1.0) ** 0.5,
-        "variance_factor": fit.weights.misfit * fit.weights.epochs.get(i, 1.0),
+        "noise_factor": max((arm.noise_factor for arm in data.arms), key=lambda x: abs(np.log(x))),
+        "variance_factor": amplitude**2,
+        **({"calibration_rms": max(bends)} if bends else {}),
     }
-    if spectrum.flux_kind != "flattened":
-        misfit["calibration_rms"] = float(calibration.std())
-    offsets = -MAG_PER_LN * fit.means[i][data.bins :]
-    bands = zip(data.magnitudes, magnitudes.tolist(), offsets.tolist(), strict=True)
-    return {
-        "best": dict(zip(NAMES, theta.tolist(), strict=True)),
-        "spectrum": comparison,
-        "photometry": tuple(
-            BandComparison(band.name, band.pivot, mag, error, *modelled)
-            for (band, mag, error), *modelled in bands
-        ),
-        "misfit": misfit,
-    }
+    for side in ("blue", "red"):
+        ramps = coefficients * (np.array(errors.broad_names) == f"{side} end")
+        misfit[f"{side}_end"] = float(np.abs(errors.broad @ ramps).max()) if ramps.size else 0.0
+    theta = np.clip(theta, *problem.emulator.bounds)
+    best_model = dict(zip(NAMES, theta.tolist(), strict=True))
+    return {"best": best_model, "spectrum": comparison, "misfit": misfit}
 
 
 def _mean(data: Measurement, values: np.ndarray) -> float:
-    return float(np.average(values, weights=1 / (data.spectrum.log_noise**2 + 0.03**2)))
+    return float(np.average(values, weights=1 / (data.log_noise**2 + 0.03**2)))
 
 
 def _rms(data: Measurement, values: np.ndarray) -> float:
     """Less the noise."""
-    return max(_mean(data, values**2 - data.spectrum.log_noise**2), 0.0) ** 0.5
+    return max(_mean(data, values**2 - data.log_noise**2), 0.0) ** 0.5
 
 
 def _misfit(data: Measurement, residual: np.ndarray, unusual: np.ndarray) -> dict[str, float]:
@@ -88,14 +88,14 @@ def _misfit(data: Measurement, residual: np.ndarray, unusual: np.ndarray) -> dic
 
     That is at whatever strength suits best, so it tells whether the lines are the right ones.
     """
-    seen = data.features(data.spectrum.log_flux)
+    seen = data.features(data.values)
     modelled, power = seen - data.features(residual), _rms(data, seen) ** 2
     shared = max(_mean(data, seen * modelled), 0.0)
     return {
         "rms": _rms(data, residual),
         "unusual_rms": min(_rms(data, unusual), _rms(data, residual)),
         "features_rms": power**0.5,
-        "noise_rms": float(np.median(data.spectrum.log_noise)),
+        "noise_rms": float(np.median(data.log_noise)),
         "explained": min(shared**2 / (power * _mean(data, modelled**2)), 1.0) if power else 0.0,
     }
 
@@ -105,16 +105,17 @@ def _correlation_length(data: Measurement, residual: np.ndarray) -> float:
     features = data.features(residual)
     correlation = np.correlate(features, features, "full")[features.size - 1 :]
     lag = np.argmax(correlation <= correlation[0] / np.e)
-    return float(lag * np.median(np.diff(data.spectrum.log_wavelength)) * C_KM_S)
+    return float(lag * np.median(np.diff(data.log_wavelength)) * C_KM_S)
 
 
-def independent_epochs(fit: Fit) -> float:
+def independent_epochs(fit: Fit, best: Point) -> float:
     """The number of epochs, over the mean sum of their residuals' correlations."""
     grid = np.arange(np.log(2500), np.log(26000), fit.problem.settings.bin_km_s / C_KM_S)
     rows = []
-    for data, residual in zip(fit.problem.data, fit.residuals, strict=True):
-        features = data.features(residual[: data.bins])
-        row = np.interp(grid, data.spectrum.log_wavelength, features, 0.0, 0.0)
+    for i, data in enumerate(fit.problem.data):
+        features = data.features(fit.spectrum_residual(i, best.amounts))
+        order = np.argsort(data.log_wavelength)
+        row = np.interp(grid, data.log_wavelength[order], features[order], 0.0, 0.0)
         rows.append(row / (np.linalg.norm(row) + 1e-30))
     count = len(rows)
     return float(np.clip(count**2 / (np.sum(rows, axis=0) ** 2).sum(), 1, count))

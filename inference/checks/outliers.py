@@ -1,7 +1,5 @@
 """The parts of a supernova's data that disagree with the rest."""
 
-from collections import defaultdict
-
 import numpy as np
 from scipy.special import chdtrc
 
@@ -11,8 +9,8 @@ from inference.results import Epoch, Interval
 ODD_SIGMA = 3.0
 ODD_PROBABILITY = 0.01
 POOR_MAG = 0.15
-LARGE_DRIFT = 0.1
-BAD_END = 0.15  # the sigma to which an end's error has had to grow
+ODD_MAG = 0.35
+YOUNG = 10.0  # d
 
 
 def odd_epochs(epochs: list[Epoch]) -> list[Caution]:
@@ -59,46 +57,35 @@ def speeding_up(epochs: list[Epoch]) -> list[Caution]:
     return found
 
 
-def outlier_cautions(
-    epochs: list[Epoch], widened: dict[tuple, float], drift: float = 0.0
-) -> list[Caution]:
-    """What the likelihood has set aside. `widened` is the sigma that each suspect was given.
-
-    `drift` is the error in ln D that the epochs' drift with age has added.
-    """
-    found = []
-    if odd := [e for i, e in enumerate(epochs) if widened.get(("epoch", i), 0) > POOR_MAG]:
-        alone = listed(f"{epoch.parameters['distance_mpc'].median:.3g}" for epoch in odd)
-        message = (
-            f"{listed(epoch.label for epoch in odd)}: at odds with the other epochs, at {alone} "
-            "Mpc alone, and so given little weight in the distance. Check the date and the "
-            "photometry there."
-        )
-        found.append(Caution("odd_epoch", message))
-    variances: dict[str, float] = defaultdict(float)
-    for key, sigma in widened.items():
-        if key[0] == "end":
-            variances[f"the {key[2]} end of {epochs[key[1]].label}"] += sigma**2
-    ends = [end for end, variance in variances.items() if variance > BAD_END**2]
-    if ends:
-        message = f"No model follows {listed(ends)}, which got little weight. Mask what is faulty."
-        found.append(Caution("bad_end", message))
-    others = [epoch for epoch in epochs if not any(epoch is each for each in odd)]
-    found += _drift(epochs, drift) or _brightness(others)
-    return found + _photometry(epochs) + speeding_up(epochs)
-
-
-def _drift(epochs: list[Epoch], drift: float) -> list[Caution]:
-    if drift < LARGE_DRIFT:
-        return []
-    dated = sorted((e for e in epochs if "distance_mpc" in e.samples), key=lambda e: e.mjd or 0.0)
-    first, last = (dated[i].parameters["distance_mpc"].median for i in (0, -1))
-    message = (
-        f"The epochs' own distances drift with age, from {first:.3g} to {last:.3g} Mpc, which adds "
-        f"{drift:.0%} to the error. The explosion date may be wrong, or the supernova one that "
-        "fades faster than the models, as those with circumstellar matter do."
+def brightness_cautions(epochs: list[Epoch]) -> list[Caution]:
+    """The epochs whose magnitudes the model misses in all bands alike."""
+    off = [
+        epoch
+        for epoch in epochs
+        if abs(_grey(epoch))
+        > max(POOR_MAG, 3 * min((b.error for b in epoch.photometry), default=0))
+    ]
+    young = [e for e in off if e.parameters["age_days"].median < YOUNG and _grey(e) < 0]
+    odd = [e for e in off if abs(_grey(e)) > ODD_MAG and not any(e is x for x in young)]
+    mild = [e for e in off if not any(e is x for x in (*young, *odd))]
+    remarks = (
+        ("odd_epoch", odd, "That is at odds with the other dates. Check the photometry there."),
+        ("brightness", young, "Circumstellar matter often adds light in the first days."),
+        ("brightness", mild, "The error allows for that."),
     )
-    return [Caution("drift", message)]
+    return [
+        Caution(
+            code,
+            f"{listed(epoch.label for epoch in group)}: in all bands the supernova is "
+            f"{listed(map(_in_words, group))} than the model. {remark}",
+        )
+        for code, group, remark in remarks
+        if group
+    ]
+
+
+def _in_words(epoch: Epoch) -> str:
+    return f"{abs(_grey(epoch)):.2f} mag {'fainter' if _grey(epoch) > 0 else 'brighter'}"
 
 
 def _grey(epoch: Epoch) -> float:
@@ -106,22 +93,7 @@ def _grey(epoch: Epoch) -> float:
     return float(np.median([band.mag - band.model for band in epoch.photometry] or 0.0))
 
 
-def _brightness(epochs: list[Epoch]) -> list[Caution]:
-    off = [
-        epoch
-        for epoch in epochs
-        if abs(_grey(epoch))
-        > max(POOR_MAG, 3 * min((b.error for b in epoch.photometry), default=0))
-    ]
-    message = (
-        f"{listed(epoch.label for epoch in off)}: in all bands the magnitudes differ from the "
-        f"model's, by {listed(f'{_grey(epoch):+.2f}' for epoch in off)}. Supernovae of under ten "
-        "days are often too bright, and the error allows for that."
-    )
-    return [Caution("brightness", message)] if off else []
-
-
-def _photometry(epochs: list[Epoch]) -> list[Caution]:
+def photometry_cautions(epochs: list[Epoch]) -> list[Caution]:
     off: dict[str, list[float]] = {}
     for epoch in epochs:
         grey = _grey(epoch)

@@ -21,7 +21,6 @@ def verify_epoch(
     parameters: Parameters,
     measurement: Measurement,
     comparison: SpectrumComparison,
-    ebv: float,
     run: Run,
     threads: int,
 ) -> Verification:
@@ -41,8 +40,10 @@ def verify_epoch(
     )
     predicted = emulator.predict(parameters)
     log_luminosity = np.log(np.maximum(model.luminosity, 1.0))
-    simulated = measurement.observe(log_luminosity, ebv, 1.0)[0]
-    emulated = measurement.observe(predicted.log_luminosity, ebv, 1.0)[0]
+    simulated, emulated = (
+        measurement.joined(measurement.observe(x))
+        for x in (log_luminosity, predicted.log_luminosity)
+    )
     difference = (predicted.log_luminosity - log_luminosity)[OPTICAL]
     errors = {
         name: float(getattr(predicted, name) / getattr(model, name) - 1)

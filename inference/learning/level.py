@@ -1,5 +1,7 @@
 """How far the level of a code's ξ may be off, from how far codes differ."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from core_mc.parameters import age_days
@@ -24,7 +26,7 @@ def _track(emulator: Emulator, population: Population) -> dict[str, tuple[np.nda
 
 
 def differences(
-    emulator: Emulator, others: dict[str, Emulator], population: Population
+    emulator: Emulator, others: Mapping[str, Emulator], population: Population
 ) -> dict[str, list[float]]:
     """For each other code or physics, by band set, the mean ln(its ξ / ours) at equal colour."""
     ours = _track(emulator, population)

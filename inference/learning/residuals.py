@@ -1,32 +1,33 @@
-"""The residual model of a sample of supernovae, by maximum marginal likelihood.
+"""How the models miss a sample of supernovae, by maximum marginal likelihood.
 
-Fits and model improve by turns. Each supernova is always fitted with tables that were made
-without it, so the sizes are those of errors on a new supernova. The population plays no part.
+For a term K of a covariance whose inverse is P, the residuals r give r P K P r, where tr(P K) is
+expected. Each size is multiplied by the root of that ratio, summed over the sample.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from core_mc.constants import C_KM_S
-from inference.likelihood.covariance import Covariance
-from inference.likelihood.residual_model import ResidualModel, hats
-from inference.likelihood.terms import CALIBRATION_ORDERS, SHIFTED, WIDTHS
+from inference.likelihood import light_curve
+from inference.likelihood.residual_model import FIRST_SIZES, ResidualModel, hats, kernel
+from inference.likelihood.spectra import AMPLITUDES, MEMORY
+from inference.likelihood.spectrum_errors import SpectrumErrors
+from inference.model import parts
+from inference.posterior.climbing import Point
 from inference.posterior.fit import Fit
-from inference.posterior.optimum import find_optimum
-from inference.posterior.problem import Problem
 
 TEMPERATURES = np.array([5400.0, 6300.0, 7800.0, 10500.0])
 WAVELENGTHS = np.exp(np.arange(np.log(3300), np.log(10200), 1000 / C_KM_S))
 PIVOTS = np.array([3600.0, 4400.0, 5500.0, 6500.0, 8000.0, 12000.0])
 BVI = np.array([0, 1, 1, 0, 1, 0], bool)
 TYPICAL = 0.05  # the misfit beside which a bin's noise starts to lower its weight
+REPEATS = 0.7
 SHRINK = 1.5  # the weight of a mean of zero, or of the envelope of all phases, in supernovae
 CONTRAST = 2.5  # of the variance within a phase, lest the lines lose all their say
-FRESH_STARTS = (0, 2)  # the rounds that search for the optimum anew
+MOST_SAY = 5.0  # no supernova's term counts as more than this many times its expected variance
 
 
 class Tally(NamedTuple):
@@ -36,75 +37,123 @@ class Tally(NamedTuple):
     power: np.ndarray
     colours: np.ndarray
     sizes: dict[str, np.ndarray]  # the mean square that was found, and its expectation
-    log_misfit: float
+    log_rms: float
+    repeats: np.ndarray  # the correlation of its nights' residuals, and what `repeats` = 1 gives
 
 
 def first_guess() -> ResidualModel:
     """No mean, and errors of the right order."""
-    sizes = {"narrow": 0.03, "wide": 0.02, "continuum": 0.02, "ultraviolet": 0.06, "band": 0.02}
-    shifts = dict(zip(SHIFTED, (0.03, 0.1, 0.035, 0.35), strict=True)) | {"blur": 1.0}
-    sizes |= shifts
-    named = {f"{kind} {x}": size for kind in ("nightly", "lasting") for x, size in sizes.items()}
-    named |= {f"nightly {name}": size / 4 for name, size in shifts.items()}
-    named |= {f"calibration {order}": 0.1 / order for order in CALIBRATION_ORDERS.tolist()}
-    named |= {
-        "nightly fine": 0.01,
-        "nightly brightness": 0.04,
-        "lines against colours": 0.1,
-    }
     table = np.zeros((TEMPERATURES.size, WAVELENGTHS.size))
     colours = np.zeros((TEMPERATURES.size, PIVOTS.size))
     return ResidualModel(
-        TEMPERATURES, WAVELENGTHS, table, table + 1, PIVOTS, colours, named, TYPICAL, 0.7
+        TEMPERATURES, WAVELENGTHS, table, table + 1, PIVOTS, colours, FIRST_SIZES, TYPICAL, REPEATS
     )
 
 
-def tally(fit: Fit) -> Tally:
+def _evidence(
+    terms: dict[str, np.ndarray], solved: np.ndarray, precision: np.ndarray
+) -> dict[str, np.ndarray]:
+    return {k: np.array([solved @ x @ solved, np.vdot(precision, x)]) for k, x in terms.items()}
+
+
+def _of_spectrum(errors: SpectrumErrors, residual: np.ndarray) -> dict[str, np.ndarray]:
+    """Under the misfit as it is, without the floor, and with the parameters free."""
+    terms = {name: errors.model.sizes[name] ** 2 * shape for name, shape in errors.shapes()}
+    covariance = np.diag(errors.noise) + errors.emulator + errors.misfit
+    found = errors.calibration(residual, 1.0)[1]
+    rows = zip(errors.broad_names, errors.broad.T, errors.broad_sigma, found, strict=True)
+    for name, shape, sigma, coefficient in rows:
+        term = np.outer(shape, shape) * (3 * sigma**2 + coefficient**2) / 4
+        covariance += term
+        if name in errors.model.sizes and sigma == errors.model.sizes[name]:
+            terms[name] = terms.get(name, 0.0) + term
+    free = np.hstack([errors.free, errors.slopes])
+    precision = np.linalg.inv(covariance + free @ free.T)
+    return _evidence(terms, precision @ residual, precision)
+
+
+def _of_light_curve(fit: Fit, best: Point) -> dict[str, np.ndarray]:
+    """What the parameters could absorb is not expected in the residuals."""
+    problem, nights, piece = fit.problem, fit.problem.nights, best.pieces["light curve"]
+    assert nights is not None
+    sizes, (sigma, modes, variances) = problem.lessons.residuals.sizes, problem.light_curve_errors
+    shared, rows = parts(problem.layout, best.x).shared, slice(sigma.size)
+    shrink = (1 + np.exp(2 * shared.misfit_size) * variances) ** -0.5 - 1
+    whiten = (np.eye(sigma.size) + (modes * shrink) @ modes.T) / sigma
+    absorbed = best.steps @ piece.slopes[:, rows]
+    precision = whiten.T @ (np.eye(sigma.size) - absorbed.T @ absorbed) @ whiten
+    terms = dict(light_curve.misfit_shapes(nights)) | {"light curve night": np.eye(sigma.size)}
+    terms = {name: sizes[name] ** 2 * shape for name, shape in terms.items()}
+    return _evidence(terms, whiten.T @ (piece.residual * piece.weight**0.5)[rows], precision)
+
+
+def _colours(fit: Fit, best: Point) -> np.ndarray:
+    problem, nights = fit.problem, fit.problem.nights
+    assert nights is not None
+    weights = problem.following(nights.mjd)
+    missed = nights.values - (fit.band_flux(best.amounts)[:, nights.band] * weights.T).sum(axis=0)
+    to_table = hats(nights.log_wavelength, np.log(PIVOTS))[nights.band]
+    optical = to_table @ BVI > 0.3
+    together = (np.abs(nights.mjd[:, None] - nights.mjd) < 1.5) & optical
+    kept = together.sum(axis=1) > 1
+    missed = np.clip(missed - together @ missed / np.maximum(together.sum(axis=1), 1), -0.3, 0.3)
+    phases = hats(weights @ np.log(fit.t_eff), np.log(TEMPERATURES))
+    weight = kept / (1 + (nights.error / TYPICAL) ** 2)
+    sums = np.einsum("kr,rt,rp->ktp", [weight * missed, weight], phases, to_table)
+    return sums / np.maximum(sums[1], 1.0)  # one supernova has one say
+
+
+def _repeats(fit: Fit, best: Point) -> np.ndarray:
+    """Neighbouring bins stand in for a night's variance, since their noise is independent."""
+    problem, rows = fit.problem, []
+    for i, data in enumerate(problem.data):
+        order, features = np.argsort(data.log_wavelength), fit.spectrum_residual(i, best.amounts)
+        features = np.clip(data.features(features), -0.3, 0.3)[order]
+        rows.append(np.interp(np.log(WAVELENGTHS), data.log_wavelength[order], features, 0.0, 0.0))
+    x = np.array(rows)
+    products, seen = (
+        x[:, 1:] @ x[:, :-1].T,
+        np.maximum(x[:, 1:] * x[:, :-1] @ (x[:, 1:] != 0).T, 1e-9),
+    )
+    apart, ages = ~np.eye(len(x), dtype=bool), problem.layout.stated_ages[problem.nodes]
+    found = np.clip(products / np.sqrt(seen * seen.T), -1, 1), kernel(np.log(ages), MEMORY)
+    return np.array([each[apart].sum() for each in found]) / max(apart.sum(), 1)
+
+
+def tally(fit: Fit, best: Point) -> Tally:
+    problem = fit.problem
     spectrum, power = np.zeros((2, 2, TEMPERATURES.size, WAVELENGTHS.size))
-    colours = np.zeros((2, TEMPERATURES.size, PIVOTS.size))
-    phases = hats(np.log([epoch.t_eff for epoch in fit.near.epochs]), np.log(TEMPERATURES))
+    phases = hats(np.log(fit.t_eff[problem.nodes]), np.log(TEMPERATURES))
     # Misfit repeats, so many epochs of one phase are worth little more than one.
     phases /= np.maximum(phases.sum(axis=0), 1.0) ** 0.7
-    left = fit.covariance.without_calibration(fit.residuals)
-    for i, data in enumerate(fit.problem.data):
-        x, bands = np.split(data.log_wavelength, [data.bins])
-        variance = fit.weights.suspects.get(("noise", i), 1.0) * data.spectrum.log_noise**2
-        factor = fit.weights.misfit * fit.weights.epochs.get(i, 1.0)
-        weight = 1 / (max(factor, 1.0) + variance / TYPICAL**2)
+    amplitudes = AMPLITUDES[fit.by_amplitude(best.x, best.amounts).argmax(axis=-1)]
+    evidence, sizes_of_features = [], []
+    for i, (data, errors) in enumerate(zip(problem.data, fit.errors, strict=True)):
+        x, residual = data.log_wavelength, fit.spectrum_residual(i, best.amounts)
+        weight = 1 / (1 + errors.noise / TYPICAL**2)
         to_table = weight[:, None] * hats(x, np.log(WAVELENGTHS))
         to_table *= ((x > np.log(WAVELENGTHS[0])) & (x < np.log(WAVELENGTHS[-1])))[:, None]
-        miss = left[i][: data.bins] - np.average(left[i][: data.bins], weights=weight)
-        excess = (np.minimum(data.features(miss) ** 2, 0.5**2) - variance) / fit.weights.misfit
-        if data.spectrum.flux_kind == "flattened":
-            miss = data.features(miss)
-        for table, values in (
-            (spectrum, miss),
-            (power, excess),
-        ):
+        miss = residual - errors.calibration(residual, amplitudes[i])[0]
+        excess = np.minimum(data.features(miss) ** 2, 0.5**2) - errors.noise
+        sizes_of_features.append(np.average(excess / errors.envelope**2, weights=weight))
+        for table, values in ((spectrum, miss), (power, excess)):
             table += phases[i][:, None] * (np.array([values, np.ones(x.size)]) @ to_table)[:, None]
+        evidence.append(_of_spectrum(errors, residual - errors.free @ (errors.free.T @ residual)))
 
-        to_table, missed = hats(bands, np.log(PIVOTS)), fit.residuals[i][data.bins :]
-        optical = to_table @ BVI > 0.3
-        if optical.sum() > 1:
-            errors = np.array([magnitude.error for magnitude in data.magnitudes])
-            missed = np.clip(missed - missed[optical].mean(), -0.3, 0.3) + fit.means[i][data.bins :]
-            sums = (
-                np.array([missed, np.ones(bands.size)]) / (1 + (errors / TYPICAL) ** 2) @ to_table
-            )
-            colours += phases[i][:, None] * sums[:, None]
-
-    # The fit distrusts single bins by design, which would hide what the lines' terms have to say.
-    nightly, lasting = fit.near.parts
-    nightly = [term for term in nightly if term.label.size or term.label.scaling != "lines"]
-    sharp = Covariance(fit.problem.data, nightly, lasting, fit.weights)
-    of_lines = sharp.evidence(fit.residuals, [np.zeros((r.size, 0)) for r in fit.residuals])
-    evidence = [each for each in of_lines if each.label.scaling == "lines"]
-    evidence += [each for each in fit.evidence if each.label.scaling != "lines"]
-    sizes: dict[str, np.ndarray] = {}
-    for label, _, found, expected in evidence:
-        if label.size is not None:
-            sizes[label.size] = sizes.get(label.size, 0.0) + np.array([found, max(expected, 0.0)])
-    return Tally(spectrum, power, colours, sizes, float(np.log(fit.weights.misfit)))
+    colours = np.zeros((2, TEMPERATURES.size, PIVOTS.size))
+    if problem.nights is not None:
+        colours = _colours(fit, best)
+        evidence.append(_of_light_curve(fit, best))
+    left = (best.steps**2).sum(axis=0)  # the share of each prior's variance
+    evidence.append({"amplitude": 3 * np.array([np.exp(np.log(amplitudes).mean()), 1.0])})
+    bands = problem.columns("band_offsets")
+    evidence.append({"band": np.array([best.u[bands] @ best.u[bands], (1 - left[bands]).sum()])})
+    sizes = {
+        name: np.sum([each.get(name, np.zeros(2)) for each in evidence], 0) for name in FIRST_SIZES
+    }
+    sizes = {k: np.array([min(x[0], MOST_SAY * max(x[1], 1.0)), x[1]]) for k, x in sizes.items()}
+    log_rms = np.log(np.maximum(sizes_of_features, 1e-4)).mean() / 2
+    return Tally(spectrum, power, colours, sizes, float(log_rms), _repeats(fit, best))
 
 
 def combined(tallies: Iterable[Tally], last: ResidualModel) -> ResidualModel:
@@ -122,44 +171,18 @@ def combined(tallies: Iterable[Tally], last: ResidualModel) -> ResidualModel:
     line = np.vander(1 / PIVOTS, 2)
     colours[:, :-1] -= (line @ np.linalg.lstsq(line[BVI], colours.T[BVI])[0]).T[:, :-1]
 
-    sizes, misfit = dict(last.sizes), np.exp(np.mean([t.log_misfit for t in tallies]) / 2)
+    sizes = dict(last.sizes)
     for name in sizes:
         # One degree of freedom that agrees keeps the size of a term that the sample cannot see.
-        found, expected = np.sum([t.sizes.get(name, np.zeros(2)) for t in tallies], axis=0) + 1
+        found, expected = np.sum([each.sizes[name] for each in tallies], axis=0) + 1
         sizes[name] *= float(np.sqrt(found / expected))
-        if name.split()[-1] in ("fine", "narrow", "wide", *SHIFTED, "blur", "colours"):
-            sizes[name] *= float(misfit)
-    lasting, nightly = (sum(sizes[f"{x} {y}"] ** 2 for y in WIDTHS) for x in ("lasting", "nightly"))
     return last._replace(
         spectrum=spectrum[0] / (spectrum[1] + SHRINK),
         envelope=np.sqrt(variance),
         colours=colours,
         sizes=sizes,
-        rms=float(last.rms * misfit),
-        repeats=lasting / (lasting + nightly + sizes["nightly fine"] ** 2),
+        rms=float(np.exp(np.mean([each.log_rms for each in tallies]))),
+        repeats=float(
+            np.divide(*np.sum([each.repeats for each in tallies], axis=0) + [REPEATS, 1])
+        ),
     )
-
-
-def learn_residuals(
-    problems: list[Problem], rounds: int, report: Callable[[str], None]
-) -> tuple[ResidualModel, list[ResidualModel], list[Fit]]:
-    """Return the model of all, the model without each, and the fit of each with that."""
-    model = first_guess()
-    without = [model] * len(problems)
-    fits: list[Fit] = []
-    for round in range(rounds):
-        last, fits, tallies = fits, [], []
-        for i, problem in enumerate(problems):
-            lessons = replace(problem.lessons, residuals=without[i]._replace(sizes=model.sizes))
-            problem = replace(problem, lessons=lessons)
-            if round in FRESH_STARTS:
-                fit = find_optimum(problem, np.random.default_rng([round, i]))[0]
-            else:
-                fit = replace(last[i].moved(last[i].start, problem), steps=5)
-            tallies.append(tally(fit))
-            fits.append(fit.reweighted().moved(fit.best.u))  # which holds no matrices yet
-        without = [combined(tallies[:i] + tallies[i + 1 :], model) for i in range(len(problems))]
-        model, before = combined(tallies, model), model.sizes
-        change = max(abs(np.log(size / before[name])) for name, size in model.sizes.items())
-        report(f"Round {round + 1} of {rounds}: the sizes change by up to {change:.0%}")
-    return model, without, fits

@@ -1,76 +1,127 @@
-"""All the lessons of a sample of supernovae, and those of the sample without each."""
+"""All the trained priors of a sample of supernovae, and those of the sample without each.
 
-from collections.abc import Callable
+Fits and priors improve by turns.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
-from inference.learning import level
-from inference.learning.laws import learn_laws, track_of
-from inference.learning.residuals import first_guess, learn_residuals
+from inference.learning import level, population, residuals, scatter
 from inference.learning.rise_times import learn_rise_times, rise_evidence
 from inference.lessons import Lessons, physics_record
-from inference.methods.tailored import supernova_problem
+from inference.methods.problems import supernova_problem
+from inference.model import SHARED
 from inference.observations import Supernova
-from inference.priors.population import Population
+from inference.posterior.climbing import Point
+from inference.posterior.fit import Fit
+from inference.posterior.optimum import find_optimum, refine
+from inference.posterior.problem import Problem
+from inference.priors.marginals import Marginal
 from inference.settings import FitSettings
 from surrogate.emulator import Emulator
 
 LEAST_SUPERNOVAE = 3
-SETTINGS = FitSettings(population=False, level=0.0)
+SETTINGS = FitSettings(level=0.0, xi_scatter=0.0)
+FRESH_STARTS = (0, 2)  # the rounds that search for the optimum anew
+
+
+def _fitted(problem: Problem, start: np.ndarray | None) -> tuple[Fit, Point]:
+    """At the usual size of the light curve's misfit, which is what is to be learnt."""
+    problem = replace(problem, priors=problem.priors | {"light_curve_misfit": Marginal.at(1.0)})
+    if start is not None:
+        return refine(problem, start)
+    fit, optima = find_optimum(problem)
+    return fit, optima[0]
+
+
+def _in_the_flow(best: Point, supernova: Supernova, z_cmb: float) -> tuple[float, float, float]:
+    row = SHARED.index("distance_mpc")
+    error = float(np.linalg.norm(best.steps @ best.state_slopes[:, row]))
+    return scatter.hubble_residual(best.x[row], z_cmb, supernova.redshift), error, z_cmb
 
 
 @one_blas_thread()
 def learn(
     name: str,
-    supernovae: dict[str, Supernova],
+    supernovae: Mapping[str, Supernova],
     emulator: Emulator,
-    others: dict[str, Emulator],
+    others: Mapping[str, Emulator],
     rounds: int,
     report: Callable[[str], None] = lambda text: None,
+    redshifts: Mapping[str, float] | None = None,
+    left_out: bool = True,
 ) -> tuple[Lessons, dict[str, Lessons]]:
-    """Learn for the physics `name`. `others` are emulators of other physics, for the level."""
-    sample = list(supernovae.values())
-    dated = np.array([s.explosion.earliest_mjd or s.explosion.mjd for s in sample], bool)
-    if dated.sum() < LEAST_SUPERNOVAE:
+    """Learn for the physics `name`; with `left_out`, also without each supernova in turn.
+
+    `others` are emulators of other physics, for the zero point's error. `redshifts` are in the
+    frame of the CMB, for the scatter of the distances.
+    """
+    sample, keys = list(supernovae.values()), list(supernovae)
+    dated = sum(bool(s.explosion.earliest_mjd or s.explosion.mjd) for s in sample)
+    if dated < LEAST_SUPERNOVAE:
         raise InputError(
-            f"The sample has {dated.sum()} supernovae with an explosion date. "
+            f"The sample has {dated} supernovae with an explosion date. "
             f"Give at least {LEAST_SUPERNOVAE}, and better twenty."
         )
     rises = [rise_evidence(supernova, SETTINGS) for supernova in sample]
-    times = learn_rise_times([each for each in rises if each is not None])
-    nothing = Population(*[np.zeros(0)] * 4)
-    start = Lessons(name, physics_record(emulator), first_guess(), nothing, times, 0.0, {})
-    problems = [supernova_problem(s, None, SETTINGS, emulator, start)[0] for s in sample]
-    residuals, without, fits = learn_residuals(problems, rounds, report)
-    report("Learning the population")
-    teachers = np.flatnonzero(dated).tolist()
-    laws, apart, width = learn_laws([track_of(replace(fits[i])) for i in teachers])
-    report(f"The laws foretell a supernova best when {width:.2f} times as wide as they fit")
-    laws_without: dict[int | None, Population] = dict(zip(teachers, apart, strict=True))
+    lessons = Lessons(
+        name,
+        physics_record(emulator),
+        residuals.first_guess(),
+        *population.as_arrays(population.first_guess()),
+        learn_rise_times([each for each in rises if each is not None]),
+        level=0.0,
+        xi_scatter=0.0,
+        provenance={},
+    )
+    optima: list[Point] = []
+    for round in range(rounds):
+        last, before, optima, tallies, tracks = optima, lessons.residuals, [], [], []
+        for i, supernova in enumerate(sample):
+            problem = supernova_problem(supernova, None, SETTINGS, emulator, lessons)[0]
+            fit, best = _fitted(problem, None if round in FRESH_STARTS else last[i].u)
+            optima.append(best)
+            tallies.append(residuals.tally(fit, best))
+            tracks.append(population.track_of(fit.problem, best))
+        models = population.learn_population(tracks, left_out and round == rounds - 1)
+        learnt = residuals.combined(tallies, before)
+        lessons = replace(lessons, residuals=learnt, population=models[0][0], shells=models[0][1])
+        change = max(abs(np.log(x / before.sizes[key])) for key, x in learnt.sizes.items())
+        report(f"Round {round + 1} of {rounds}: the sizes change by up to {change:.0%}")
+    flow = {
+        key: _in_the_flow(best, supernovae[key], z)
+        for key, best in zip(keys, optima, strict=True)
+        if (z := (redshifts or {}).get(key, 0.0)) > scatter.LEAST_REDSHIFT
+    }
 
-    def lessons(left_out: int | None) -> Lessons:
-        kept = np.arange(len(sample)) != left_out
-        population = laws_without.get(left_out, laws)
-        found = level.differences(emulator, others, population)
-        shown = [x for x, on in zip(rises, kept, strict=True) if on and x is not None]
+    def without(left: int) -> Lessons:
+        """Of all, for -1."""
+        kept = [i for i in range(len(sample)) if i != left]
+        found = level.differences(emulator, others, models[left + 1][0])
+        shown = [rise for i in kept if (rise := rises[i]) is not None]
+        in_flow = [flow[keys[i]] for i in kept if keys[i] in flow]
         provenance = {
-            "supernovae": [key for key, on in zip(supernovae, kept, strict=True) if on],
+            "supernovae": [keys[i] for i in kept],
             "with_a_rise": len(shown),
+            "in_the_hubble_flow": len(in_flow),
             "ln_xi_over_ours": {
                 key: dict(zip(level.BANDS, np.round(x, 3).tolist(), strict=True))
                 for key, x in found.items()
             },
         }
-        return replace(
-            start,
-            residuals=residuals if left_out is None else without[left_out],
-            population=population,
-            rise=learn_rise_times(shown),
-            level=level.level_sigma(found),
-            provenance=provenance,
+        return Lessons(
+            name,
+            lessons.physics,
+            residuals.combined((tallies[i] for i in kept), before),
+            *models[left + 1],
+            learn_rise_times(shown),
+            level.level_sigma(found),
+            scatter.learn_scatter(in_flow),
+            provenance,
         )
 
-    return lessons(None), {key: lessons(i) for i, key in enumerate(supernovae)}
+    return without(-1), {key: without(i) for i, key in enumerate(keys) if left_out}

@@ -1,4 +1,4 @@
-"""From an atmosphere to an epoch's bins and magnitudes, through a hundred numbers.
+"""From an atmosphere to bins and magnitudes, through some two hundred numbers.
 
     ln(model) ≈ ln(reference) + design @ (amounts - the reference's amounts)
 
@@ -9,19 +9,22 @@ posterior. The cost of the likelihood then depends on neither pixels nor bins.
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import CubicSpline
 
+from core_mc.parameters import NAMES
 from core_mc.spectrum.pixels import WAVELENGTH
-from inference.observer.measurement import LOG_LUMINOSITY_UNIT, Measurement
+from inference.observer.dust import depth_per_ebv
+from inference.observer.measurement import LOG_LUMINOSITY_UNIT
+from inference.term import Array
 from surrogate.emulator import Emulator
 
-Array = Any  # of NumPy or of JAX
 NODES = np.geomspace(WAVELENGTH[0], WAVELENGTH[-1], 15)
 PIVOT = 5  # the node, near 5800 Å, at which the grey term is taken
-GREY = -1  # its place among the amounts
+STEP = 1e-5
 
 
 def log_brightness(emulator: Emulator, theta: Array) -> Array:
@@ -29,33 +32,58 @@ def log_brightness(emulator: Emulator, theta: Array) -> Array:
     return emulator.log_scale(theta, NODES[[PIVOT]])[..., 0] - LOG_LUMINOSITY_UNIT
 
 
-def amounts(emulator: Emulator, theta: Array, host_ebv: Array, grey: Array) -> Array:
-    """Of models θ (..., 5) whose flux is multiplied by exp(grey), as (..., amount)."""
+def amounts(
+    emulator: Emulator, theta: Array, on_the_way: Array = 0.0, coefficients: Array = None
+) -> Array:
+    """Of models θ (..., 5), as (..., amount).
+
+    `on_the_way` (..., 3) holds the host's A_V and E(B-V), and ln of a factor on the flux. Give the
+    emulator's `coefficients` if they are at hand.
+    """
     xp = theta.__array_namespace__()
     scale = emulator.log_scale(theta, NODES)
-    shape, level = scale - scale[..., PIVOT, None], scale[..., PIVOT] - LOG_LUMINOSITY_UNIT
-    last = xp.stack([xp.broadcast_to(host_ebv, level.shape), level + grey], axis=-1)
-    return xp.concatenate([emulator.outputs(theta).coefficients, shape, last], axis=-1)
+    pivot = scale[..., PIVOT, None]
+    last = on_the_way + (pivot - LOG_LUMINOSITY_UNIT) * np.array([0.0, 0.0, 1.0])
+    if coefficients is None:
+        coefficients = emulator.outputs(theta).coefficients
+    return xp.concatenate([coefficients, scale - pivot, last], axis=-1)
+
+
+def amounts_and_slopes(emulator: Emulator, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The models' amounts (node, amount), and their change with ln θ (node, 5, amount)."""
+    found = amounts(
+        emulator, theta[:, None] * np.exp(STEP * np.eye(len(NAMES) + 1, len(NAMES), -1))
+    )
+    return found[:, 0], (found[:, 1:] - found[:, :1]) / STEP
 
 
 @cache
-def _spline() -> np.ndarray:
-    return CubicSpline(np.log(NODES), np.eye(NODES.size))(np.log(WAVELENGTH)).T
+def _smooth_shapes() -> np.ndarray:
+    """The depth of CCM89 is linear in A_V and E(B-V)."""
+    per_a_v = depth_per_ebv(WAVELENGTH, 4.0) - depth_per_ebv(WAVELENGTH, 3.0)
+    per_ebv = depth_per_ebv(WAVELENGTH, 3.0) - 3.0 * per_a_v
+    spline = CubicSpline(np.log(NODES), np.eye(NODES.size))(np.log(WAVELENGTH)).T
+    return np.vstack([spline, -per_a_v, -per_ebv, np.ones(WAVELENGTH.size)])
+
+
+class Shapes:
+    """The spectrum (amount, pixel) that each of an emulator's amounts adds to ln(flux)."""
+
+    def __init__(self, emulator: Emulator) -> None:
+        self._mean = emulator.mean
+        self._by_pixel = np.vstack([emulator.basis, _smooth_shapes()]).T.copy()
+
+    def log_flux(self, amounts: np.ndarray) -> np.ndarray:
+        return self._mean + self._by_pixel @ amounts
+
+    def project(self, reference: np.ndarray, operator: sparse.csr_array) -> "Projection":
+        """For rows that average the model's pixels with the weights in `operator`."""
+        flux = np.exp(self.log_flux(reference))
+        total = operator @ flux
+        design = operator.multiply(flux).tocsr() @ self._by_pixel / total[:, None]
+        return Projection(np.log(total), design)
 
 
 class Projection(NamedTuple):
-    """One epoch's data less model, about a reference."""
-
-    reference: np.ndarray  # (amount)
-    residual: np.ndarray  # (row)
+    log_flux: np.ndarray  # (row), of the reference
     design: np.ndarray  # (row, amount)
-
-    @classmethod
-    def about(cls, reference: np.ndarray, data: Measurement, emulator: Emulator) -> "Projection":
-        shapes = np.vstack([emulator.basis, _spline(), -data.host_depth, np.ones(WAVELENGTH.size)])
-        weights = data.operator * np.exp(emulator.mean + reference @ shapes)
-        total = weights.sum(axis=1)
-        return cls(reference, data.values - np.log(total), weights @ shapes.T / total[:, None])
-
-    def residual_at(self, amounts: np.ndarray) -> np.ndarray:
-        return self.residual - (amounts - self.reference) @ self.design.T

@@ -7,6 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+BLANKETING = 4000.0  # Å
+# Every size that is learnt, at the value from which the learning starts.
+FIRST_SIZES = {
+    # Of one spectrum: features on three scales, shifts by region, and the continuum.
+    **{"fine": 0.018, "narrow": 0.035, "wide": 0.04, "blur": 0.2},
+    **{"t_inner": 0.03, "density_index": 0.09, "velocity": 0.025, "metallicity": 0.35},
+    **{"continuum": 0.02, "ultraviolet": 0.06, "broadening": 0.45, "veiling": 0.25},
+    **{f"calibration {order}": 0.08 / order for order in range(1, 5)},
+    "amplitude": 0.6,
+    # Of a light curve.
+    "band": 0.02,
+    **{"light curve grey": 0.06, "light curve colour": 0.025, "light curve ultraviolet": 0.06},
+    **{"light curve slope": 0.05, "light curve band": 0.015, "light curve night": 0.01},
+}
+
 
 class ResidualModel(NamedTuple):
     """The tables are (temperature, wavelength), and are interpolated linearly in the logarithms.
@@ -17,7 +32,7 @@ class ResidualModel(NamedTuple):
     envelope: the relative size of the line-scale misfit.
     colours: the mean in a passband, by its pivot. It has neither a level nor a slope over B, V
         and I at any phase, so that it holds no factor on ξ and moves no temperature.
-    sizes: the sigma of each term of `inference.likelihood.terms`, by name.
+    sizes: the sigma of each term of the spectra's and the light curve's errors, by name.
     rms: the usual rms of the features of an epoch's residuals.
     repeats: the share of their variance that recurs from night to night.
     """
@@ -49,3 +64,13 @@ class ResidualModel(NamedTuple):
 def hats(x: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """The weights (point, knot) of linear interpolation, which is constant beyond the ends."""
     return np.column_stack([np.interp(x, knots, row) for row in np.eye(knots.size)])
+
+
+def kernel(x: np.ndarray, length: float) -> np.ndarray:
+    """The correlations of a smooth Gaussian process."""
+    return np.exp(-np.minimum(0.5 * ((x[:, None] - x) / length) ** 2, 50.0))
+
+
+def ultraviolet(log_wavelength: np.ndarray) -> np.ndarray:
+    """How the error of the line blanketing grows towards the blue."""
+    return np.minimum((BLANKETING / np.exp(log_wavelength)) ** 6, 4.0)

@@ -13,7 +13,7 @@ from core_mc.errors import InputError
 from core_mc.spectrum.pixels import EDGES, PIXEL_WIDTH, WAVELENGTH
 from inference.observations import FluxKind, Spectrum
 from inference.observer.masks import Mask, is_masked, masks_of, rest_frame_factor
-from inference.observer.noise import noise_and_spikes
+from inference.observer.noise import noise_and_spikes, noise_factor
 from inference.settings import FitSettings
 
 MAX_BINS = 400
@@ -32,6 +32,7 @@ class BinnedSpectrum:
         profile and averages over exactly the pixels that the data's bin does.
     fractional_error: error over the local level, which unlike the bin's own flux does not
         depend on that bin's noise.
+    noise_factor: what the stated errors were multiplied by, to suit the spectrum's own scatter.
     """
 
     name: str
@@ -44,6 +45,7 @@ class BinnedSpectrum:
     operator: np.ndarray
     masks: tuple[Mask, ...]
     errors_estimated: bool
+    noise_factor: float = 1.0
 
     @property
     def log_wavelength(self) -> np.ndarray:
@@ -80,6 +82,8 @@ def bin_spectrum(spectrum: Spectrum, redshift: float, settings: FitSettings) -> 
     rest, flux = rest[inside], spectrum.flux[inside]
     estimate, spike = noise_and_spikes(rest, flux)
     error = estimate if spectrum.error is None else spectrum.error[inside]
+    factor = noise_factor(rest, estimate, error)
+    error = factor * error
     masked = is_masked(rest, masks) | spike
 
     width = settings.bin_km_s / C_KM_S
@@ -113,6 +117,7 @@ def bin_spectrum(spectrum: Spectrum, redshift: float, settings: FitSettings) -> 
         operator=operator,
         masks=masks,
         errors_estimated=spectrum.error is None,
+        noise_factor=factor,
     )
 
 

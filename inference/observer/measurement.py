@@ -1,9 +1,9 @@
-"""One epoch's bins and magnitudes as one vector of linear measurements of a model.
+"""One night's spectrum as a vector of linear measurements of a model.
 
     y = ln(A @ (L_λ exp(-τ_host))) - ln(4π D_L²)
 
-A holds the redshift, the Galactic dust, and the bins or the passbands. In logarithms the
-distance and the errors of calibration are additive, and no covariance depends on the model.
+A holds the redshift, the Galactic dust and the bins. In logarithms the distance and the errors of
+calibration are additive.
 """
 
 import math
@@ -11,15 +11,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import BSpline
-from scipy.linalg import orth
+from scipy.linalg import block_diag, orth
 
 from core_mc.constants import MPC
-from core_mc.spectrum.pixels import WAVELENGTH
-from inference.observations import Reddening
+from core_mc.spectrum.pixels import PIXEL_WIDTH, WAVELENGTH
 from inference.observer.binning import BinnedSpectrum
-from inference.observer.dust import MAG_PER_LN, depth_per_ebv, galactic_transmission
-from inference.observer.light_curves import Magnitude
+from inference.observer.dust import galactic_transmission
 
 LOG_LUMINOSITY_UNIT = math.log(1e38)  # erg/s/Å; keeps single precision in range
 LOG_FLUX_UNIT = LOG_LUMINOSITY_UNIT - math.log(4 * math.pi * MPC**2)
@@ -37,101 +36,119 @@ def continuum_basis(log_wavelength: np.ndarray) -> np.ndarray:
     return BSpline.design_matrix(x, knots, 3).toarray()
 
 
+def normalised(weights: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return A with rows that sum to 1, and what that takes from ln(flux) to give y."""
+    total = weights.sum(axis=1)
+    return sparse.csr_array(weights / total[:, None]), np.log(total) + LOG_FLUX_UNIT
+
+
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """The bins in use, and after them the magnitudes.
+    """The bins in use of each arm in turn. Every arm has a calibration of its own.
 
-    absolute: whether the spectrum's own flux scale is to be believed.
+    scaled: whether the flux scale of a calibrated arm is to be believed.
     """
 
-    spectrum: BinnedSpectrum
-    magnitudes: tuple[Magnitude, ...]
+    arms: tuple[BinnedSpectrum, ...]
     redshift: float
-    reddening: Reddening
-    absolute: bool = False
+    milky_way: float
+    scaled: bool = False
     mjd: float | None = None
 
     @property
-    def bins(self) -> int:
-        return int(self.spectrum.used.sum())
+    def name(self) -> str:
+        return " + ".join(dict.fromkeys(arm.name for arm in self.arms))
 
-    @property
-    def size(self) -> int:
-        return self.bins + len(self.magnitudes)
+    def is_absolute(self, arm: BinnedSpectrum) -> bool:
+        return self.scaled and arm.flux_kind == "calibrated"
+
+    @cached_property
+    def absolute(self) -> np.ndarray:
+        """Whether each bin's flux scale is known."""
+        return np.concatenate([np.full(x.used.sum(), self.is_absolute(x)) for x in self.arms])
 
     @property
     def has_scale(self) -> bool:
-        """Whether this epoch says anything of the distance."""
-        return self.absolute or bool(self.magnitudes)
+        """Whether this spectrum says anything of the distance by itself."""
+        return bool(self.absolute.any())
 
     @cached_property
     def log_wavelength(self) -> np.ndarray:
-        """ln λ at rest of each row: a bin's own, or a passband's pivot."""
-        pivots = [m.passband.pivot / (1 + self.redshift) for m in self.magnitudes]
-        return np.append(self.spectrum.log_wavelength, np.log(pivots))
+        """ln λ at rest."""
+        return np.concatenate([arm.log_wavelength for arm in self.arms])
+
+    @cached_property
+    def log_noise(self) -> np.ndarray:
+        return np.concatenate([arm.log_noise for arm in self.arms])
+
+    @property
+    def span(self) -> float:
+        """How much of ln λ the bins cover."""
+        return float(np.minimum(np.diff(np.sort(self.log_wavelength)), 0.012).sum())
+
+    def by_arm(self, rows: np.ndarray) -> list[np.ndarray]:
+        return np.split(rows, np.cumsum([arm.used.sum() for arm in self.arms])[:-1])
 
     @cached_property
     def free_modes(self) -> np.ndarray:
-        """An orthonormal basis (row, mode) of the scale or continuum that is wholly unknown."""
-        if self.spectrum.flux_kind == "flattened":
-            free = orth(continuum_basis(self.spectrum.log_wavelength), rcond=1e-8)
-        else:
-            free = np.full((self.bins, int(not self.absolute)), self.bins**-0.5)
-        return np.pad(free, ((0, len(self.magnitudes)), (0, 0)))
-
-    def in_bins(self, values: np.ndarray | float) -> np.ndarray:
-        """Rows that hold `values` in the bins, and 0 in the magnitudes."""
-        return np.append(np.broadcast_to(values, self.bins), np.zeros(len(self.magnitudes)))
+        """An orthonormal basis (bin, mode) of the scales or continua that are wholly unknown."""
+        return block_diag(
+            *(
+                orth(continuum_basis(arm.log_wavelength), rcond=1e-8)
+                if arm.flux_kind == "flattened"
+                else np.full(
+                    (arm.used.sum(), int(not self.is_absolute(arm))), arm.used.sum() ** -0.5
+                )
+                for arm in self.arms
+            )
+        )
 
     def features(self, log_flux: np.ndarray) -> np.ndarray:
-        """What is left of ln(flux) in the bins, once a smooth continuum is taken out."""
+        """What is left of ln(flux), once each arm's smooth continuum is taken out."""
         basis, fit = self._continuum
         return log_flux - basis @ (fit @ log_flux)
 
     @cached_property
     def _continuum(self) -> tuple[np.ndarray, np.ndarray]:
-        basis = continuum_basis(self.spectrum.log_wavelength)
-        weight = 1 / np.hypot(self.spectrum.log_noise, 0.03)
+        basis = block_diag(*(continuum_basis(arm.log_wavelength) for arm in self.arms))
+        weight = 1 / np.hypot(self.log_noise, 0.03)
         return basis, np.linalg.pinv(basis * weight[:, None], 1e-10) * weight
 
     @cached_property
-    def _galactic(self) -> np.ndarray:
-        return galactic_transmission(WAVELENGTH, self.redshift, self.reddening.milky_way)
+    def _dimming(self) -> np.ndarray:
+        redshift = self.redshift
+        return galactic_transmission(WAVELENGTH, redshift, self.milky_way) / (1 + redshift)
 
     @cached_property
-    def _bin_weights(self) -> np.ndarray:
-        return self.spectrum.operator * self._galactic / (1 + self.redshift)
+    def _normalised(self) -> tuple[sparse.csr_array, np.ndarray]:
+        return normalised(np.vstack([arm.operator[arm.used] for arm in self.arms]) * self._dimming)
 
-    @cached_property
-    def _weights(self) -> np.ndarray:
-        bands = [m.passband.weights(WAVELENGTH, self.redshift) for m in self.magnitudes]
-        bins = self._bin_weights[self.spectrum.used]
-        return np.vstack([bins, *(weights * self._galactic for weights in bands)])
-
-    @cached_property
-    def operator(self) -> np.ndarray:
+    @property
+    def operator(self) -> sparse.csr_array:
         """A, with rows that sum to 1; `values` makes up for that."""
-        return self._weights / self._weights.sum(axis=1, keepdims=True)
-
-    @cached_property
-    def host_depth(self) -> np.ndarray:
-        """The host's optical depth in each model pixel, for E(B-V) = 1."""
-        return depth_per_ebv(WAVELENGTH, self.reddening.fixed_r_v)
+        return self._normalised[0]
 
     @cached_property
     def values(self) -> np.ndarray:
         """y, in the units that go with a luminosity in LOG_LUMINOSITY_UNIT and D_L in Mpc."""
-        bands = [-magnitude.mag / MAG_PER_LN for magnitude in self.magnitudes]
-        y = np.append(self.spectrum.log_flux, bands)
-        y -= np.log(self._weights.sum(axis=1)) + LOG_FLUX_UNIT
-        if not self.absolute:
-            y[: self.bins] -= y[: self.bins].mean()
-        return y
+        return np.concatenate([arm.log_flux for arm in self.arms]) - self._normalised[1]
 
-    def observe(
-        self, log_luminosity: np.ndarray, ebv: float, distance_mpc: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return a model's f_λ in every bin, masked or not, and its magnitudes."""
-        host = (ebv - self.reddening.milky_way) * self.host_depth
-        flux = np.exp(log_luminosity - host) / (4 * np.pi * (distance_mpc * MPC) ** 2)
-        return self._bin_weights @ flux, -2.5 * np.log10(self._weights[self.bins :] @ flux)
+    def moved(self, by: float) -> sparse.csr_array:
+        """The matrix that puts a model's pixels where a redshift higher `by` so much would."""
+        pixels = np.arange(WAVELENGTH.size)
+        place = np.clip(pixels - np.log1p(by / (1 + self.redshift)) / PIXEL_WIDTH, 0, pixels[-2])
+        below = place.astype(int)
+        weights = np.column_stack([1 - (place - below), place - below]).ravel()
+        columns = np.column_stack([below, below + 1]).ravel()
+        starts = 2 * np.arange(pixels.size + 1)
+        return sparse.csr_array((weights, columns, starts), shape=(pixels.size, pixels.size))
+
+    def observe(self, log_flux: np.ndarray) -> list[np.ndarray]:
+        """Each arm's f_λ in every bin, masked or not, of a model in the units of `values`."""
+        flux = np.exp(log_flux + LOG_FLUX_UNIT) * self._dimming
+        return [arm.operator @ flux for arm in self.arms]
+
+    def joined(self, by_arm: list[np.ndarray]) -> np.ndarray:
+        """Values in every bin of each arm, as one array in order of wavelength."""
+        order = np.argsort(np.concatenate([arm.wavelength for arm in self.arms]), kind="stable")
+        return np.concatenate(by_arm)[order]

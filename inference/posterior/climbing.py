@@ -5,15 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from core_mc.parameters import NAMES
-from inference.likelihood.projection import GREY, amounts
-from inference.posterior import density
-from inference.posterior.density import Model, laws_of
+from inference.likelihood.projection import STEP, amounts_and_slopes
+from inference.model import Model, log_posterior, on_the_way, terms
 from inference.posterior.problem import Problem
-from surrogate.emulator import Emulator
 
-GAIN = 0.03  # in ln p: a step that gains less is the last
-_STEP = 1e-5
+GAIN = 0.02  # in ln p: a step that gains less is the last
+
+
+class Piece(NamedTuple):
+    """One term of the posterior about a point. Its curvature is `slopes` @ `slopes`.T."""
+
+    gradient: np.ndarray  # of -ln p
+    slopes: np.ndarray  # (u, residual), in sigmas
+    residual: np.ndarray
+    weight: np.ndarray
 
 
 class Point(NamedTuple):
@@ -25,47 +30,59 @@ class Point(NamedTuple):
     precision: np.ndarray
     x: np.ndarray
     state_slopes: np.ndarray  # (u, x)
-    amounts: np.ndarray  # (epoch, amount)
-    slopes: np.ndarray  # (u, epoch, amount)
+    amounts: np.ndarray  # (node, amount)
+    slopes: np.ndarray  # (u, node, amount)
+    pieces: dict[str, Piece]
 
     @property
     def steps(self) -> np.ndarray:
         """Independent steps of one sigma in u, as rows."""
         return linalg.inv(linalg.cholesky(self.precision)).T
 
+    @property
+    def log_evidence(self) -> float:
+        """ln of the probability about this optimum."""
+        return float(-self.cost - np.linalg.slogdet(self.precision)[1] / 2)
+
     def draws(self, count: int, random: np.random.Generator) -> np.ndarray:
         """From the Laplace approximation."""
         return self.u + random.standard_normal((count, self.u.size)) @ self.steps
 
-
-def amounts_and_slopes(emulator: Emulator, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The models' amounts (epoch, amount), and their change with ln θ (epoch, 5, amount)."""
-    nearby = theta[:, None] * np.exp(_STEP * np.eye(len(NAMES) + 1, len(NAMES), -1))
-    found = amounts(emulator, nearby, 0.0, 0.0)
-    return found[:, 0], (found[:, 1:] - found[:, :1]) / _STEP
+    def without(self, *names: str) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient and the precision that are left without some terms."""
+        pieces = [self.pieces[name] for name in names if name in self.pieces]
+        return (
+            self.gradient - sum(piece.gradient for piece in pieces),
+            self.precision - sum(piece.slopes @ piece.slopes.T for piece in pieces),
+        )
 
 
 def expand(problem: Problem, model: Model, u: np.ndarray) -> Point:
-    x, quadratic = problem.state(u + _STEP * np.eye(u.size + 1, u.size, -1)), model.quadratic
-    theta, excess, ages = problem.atmospheres(x)
+    x = problem.state(u + STEP * np.eye(u.size + 1, u.size, -1))
+    theta, _, _, enlarged = problem.atmospheres(x)
     middle, by_theta = amounts_and_slopes(problem.emulator, theta[0])
-    found = middle + np.einsum("uep,epa->uea", np.log(theta / theta[0]), by_theta)
-    host, grey = density.dust_and_grey(model.layout, x, excess)
-    found[..., GREY - 1] += host
-    found[..., GREY] += grey
-    slopes = (found[1:] - found[0]) / _STEP
-    flat, offset = slopes.reshape(u.size, -1), (found[0] - quadratic.reference).ravel()
-    prior = density.log_population(model, x)
-    gradient = u - (prior[1:] - prior[0]) / _STEP
-    gradient += flat @ (quadratic.curvature @ offset - quadratic.pull)
-    tied = excess / model.layout.tolerance
-    if model.population is not None:
-        white = model.population.whitened(ages, laws_of(x))[0]
-        tied = np.hstack([tied, white])
-    tied = (tied[1:] - tied[0]) / _STEP
-    precision = np.eye(u.size) + flat @ quadratic.curvature @ flat.T + tied @ tied.T
-    cost = u @ u / 2 - prior[0] - quadratic.log_likelihood(found[0])
-    return Point(u, cost, gradient, precision, x[0], (x[1:] - x[0]) / _STEP, found[0], slopes)
+    seen = middle + (np.log(theta / theta[0]).swapaxes(0, 1) @ by_theta).swapaxes(0, 1)
+    seen[..., -3:] += on_the_way(model.layout, x, enlarged)
+
+    def slope(values: np.ndarray) -> np.ndarray:
+        return (values[1:] - values[0]) / STEP
+
+    found = terms(model, x, seen)
+    pieces = {
+        name: Piece(-slope(log_p), slope(residual) * np.sqrt(weight[0]), residual[0], weight[0])
+        for name, (log_p, residual, weight) in found.items()
+    }
+    return Point(
+        u,
+        u @ u / 2 - sum(term.log_p[0] for term in found.values()),
+        u + sum(piece.gradient for piece in pieces.values()),
+        np.eye(u.size) + sum(piece.slopes @ piece.slopes.T for piece in pieces.values()),
+        x[0],
+        slope(x),
+        seen[0],
+        slope(seen),
+        pieces,
+    )
 
 
 def climb(problem: Problem, model: Model, u: np.ndarray, steps: int = 30) -> Point:
@@ -74,11 +91,14 @@ def climb(problem: Problem, model: Model, u: np.ndarray, steps: int = 30) -> Poi
     for _ in range(steps):
         dampings = damping * np.array([0.1, 1.0, 10.0])[:, None, None]
         moves = np.linalg.solve(point.precision + dampings * np.eye(u.size), -point.gradient)
+        # Under heavy tails the curvature is overstated, so a longer stride is tried too.
+        moves = np.vstack([moves, 2 * moves[0]])
         trials = point.u + moves / np.maximum(1.0, np.abs(moves).max(axis=1, keepdims=True))
-        gains = point.cost + density.log_posterior(problem.emulator, model, trials)
+        gains = point.cost + log_posterior(problem.emulator, model, trials @ problem.embed)
         best = int(gains.argmax())
         if gains[best] > 0:
-            point, damping = expand(problem, model, trials[best]), max(dampings[best].item(), 0.3)
+            point = expand(problem, model, trials[best])
+            damping = max(dampings[best % 3].item(), 0.3)
         else:
             damping *= 100
         if gains[best] < GAIN and (gains[best] > 0 or damping > 1e5):

@@ -1,171 +1,188 @@
-"""A problem together with the covariance of its data.
+"""A problem's posterior, about a reference model.
 
-The covariance depends on the models' phases and lines, and its weights on the residuals. Both are
-settled at the optimum and then stay, so that no model can win by making its own errors large.
+The reference sets where the emulator's pixels are binned to first order, and the phase and the
+lines of each spectrum's errors. No residual enters, and all optima share one reference.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
 
 from core_mc.parameters import NAMES
-from inference.likelihood import terms
-from inference.likelihood.covariance import Covariance
-from inference.likelihood.drift import drift_variance
-from inference.likelihood.projection import Projection, amounts
-from inference.likelihood.weights import Evidence, Weights, misfit_factor
-from inference.posterior.climbing import Point, amounts_and_slopes, climb, expand
-from inference.posterior.density import Model, laws_of
-from inference.posterior.problem import Problem
-from inference.priors.population import LAWS
-from surrogate.emulator import SCALARS
+from inference.likelihood.light_curve import Magnitudes
+from inference.likelihood.projection import Projection, amounts, amounts_and_slopes
+from inference.likelihood.spectra import (
+    AMPLITUDES,
+    REDSHIFT_DEGREE,
+    Modes,
+    Spectra,
+    broad_modes,
+    by_node,
+    line_modes,
+    shares,
+)
+from inference.likelihood.spectrum_errors import SpectrumErrors
+from inference.model import Model, parts
+from inference.posterior.problem import BAND_SLOTS, Problem
+from surrogate.emulator import SCALARS, Outputs
 
-VELOCITY_STEP = 0.12  # in ln v: lines are too narrow for a derivative to describe their shifts
+# In ln v. Lines are too narrow for derivatives to describe their shifts.
+VELOCITY_STEP, BLUR_STEP = 0.12, 0.3
+REDSHIFT_REACH = 3.5  # sigma
+REDSHIFT_NEAR = 0.002
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbourhood:
-    """All that is taken from the models at the coordinates `u`, and held for those nearby."""
+class Fit:
+    """The reference is the model at the coordinates `u`."""
 
     problem: Problem
     u: np.ndarray
 
     @cached_property
-    def projections(self) -> list[Projection]:
-        problem = self.problem
-        pairs = zip(problem.amounts(problem.state(self.u)), problem.data, strict=True)
-        return [Projection.about(reference, data, problem.emulator) for reference, data in pairs]
+    def reference(self) -> np.ndarray:
+        """Its amounts (node, amount)."""
+        return self.problem.amounts(self.problem.state(self.u))
 
     @cached_property
-    def epochs(self) -> list[terms.Setting]:
-        emulator = self.problem.emulator
-        theta, _, ages = self.problem.atmospheres(self.problem.state(self.u))
-        outputs, slopes = emulator.outputs(theta), amounts_and_slopes(emulator, theta)[1]
-        column = NAMES.index("velocity")
-        steps = np.exp(VELOCITY_STEP * np.outer([-1, 0, 1], np.arange(len(NAMES)) == column))
-        slower, same, faster = amounts(emulator, theta * steps[:, None], 0.0, 0.0)
-        slopes[:, column] = (faster - slower) / (2 * VELOCITY_STEP)
-        blur = (faster + slower) / 2 - same
-        return [
-            terms.Setting(
-                data,
-                ages[i],
-                np.exp(outputs.log_scalars[i, SCALARS.index("t_eff")]),
-                data.features(p.design[: data.bins] @ slopes[i].T),
-                data.features(p.design[: data.bins] @ blur[i]),
-                outputs.error_scale[i],
-                (outputs.error_scale[i] * np.median(data.operator @ emulator.error.pixel_sigma))
-                ** 2,
-            )
-            for i, (data, p) in enumerate(zip(self.problem.data, self.projections, strict=True))
-        ]
+    def _theta(self) -> np.ndarray:
+        return self.problem.atmospheres(self.problem.state(self.u)).theta
 
     @cached_property
-    def parts(self) -> tuple[list[terms.Nightly], list[terms.Lasting]]:
-        problem = self.problem
-        nightly: list[terms.Nightly] = []
-        lasting: list[terms.Lasting] = []
-        settings, model = problem.settings, problem.lessons.residuals
-        for i, epoch in enumerate(self.epochs):
-            nightly += terms.measuring_terms(i, epoch.data, settings)
-            if settings.model_errors:
-                nightly += terms.nightly_terms(
-                    i, len(self.epochs), epoch, model, problem.emulator.error, settings
-                )
-        if settings.model_errors:
-            lasting += terms.lasting_terms(self.epochs, model, problem.date_error, settings)
-        return nightly, lasting
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """`best` lies up to `steps` steps on from `start`. `atypical` counts the prior's widenings."""
-
-    near: Neighbourhood
-    start: np.ndarray
-    weights: Weights = Weights()
-    atypical: int = 0
-    steps: int = 3
-
-    @classmethod
-    def at(cls, problem: Problem, u: np.ndarray) -> "Fit":
-        return cls(Neighbourhood(problem, u), u)
+    def _outputs(self) -> Outputs:
+        return self.problem.emulator.outputs(self._theta)
 
     @property
-    def problem(self) -> Problem:
-        return self.near.problem
-
-    def moved(self, u: np.ndarray, problem: Problem | None = None) -> "Fit":
-        """With the same weights, in the neighbourhood of u."""
-        return replace(self, near=Neighbourhood(problem or self.problem, u), start=u)
+    def t_eff(self) -> np.ndarray:
+        return np.exp(self._outputs.log_scalars[:, SCALARS.index("t_eff")])
 
     @cached_property
-    def means(self) -> list[np.ndarray]:
-        """The usual misfit of each epoch's colours, which fades where the models are exact."""
-        model, share = self.problem.lessons.residuals, self.weights.broad**0.5
-        share *= self.problem.settings.model_errors
+    def projections(self) -> list[Projection]:
+        problem = self.problem
+        by = self._redshift * problem.redshift_error
         return [
-            np.append(np.zeros(d.bins), share * model.colours_at(t_eff, d.log_wavelength[d.bins :]))
-            for d, _, t_eff, *_ in self.near.epochs
+            problem.shapes.project(self.reference[node], data.operator @ data.moved(by))
+            for node, data in zip(problem.nodes, problem.data, strict=True)
         ]
 
     @cached_property
-    def covariance(self) -> Covariance:
-        return Covariance(self.problem.data, *self.near.parts, self.weights)
+    def _redshift(self) -> float:
+        return float(self.u[self.problem.columns("redshift")].sum())
+
+    @cached_property
+    def errors(self) -> list[SpectrumErrors]:
+        problem, emulator = self.problem, self.problem.emulator
+        theta, column = self._theta[problem.nodes], NAMES.index("velocity")
+        slopes = amounts_and_slopes(emulator, theta)[1]
+        logs = [-BLUR_STEP, -VELOCITY_STEP, 0.0, VELOCITY_STEP, BLUR_STEP]
+        steps = np.exp(np.outer(logs, np.arange(len(NAMES)) == column))
+        slowest, slower, same, faster, fastest = amounts(emulator, theta * steps[:, None])
+        slopes[:, column] = (faster - slower) / (2 * VELOCITY_STEP)
+        blur = (fastest + slowest + faster + slower) / 4 - same
+        rows = zip(problem.nodes, problem.data, self.projections, strict=True)
+        return [
+            SpectrumErrors(
+                data,
+                self.t_eff[node],
+                projection.design @ slopes[i].T,
+                data.features(projection.design @ blur[i]),
+                data.features(np.exp(-np.clip(data.features(projection.log_flux), -1.0, 1.0))),
+                self._outputs.error_scale[node],
+                emulator,
+                problem.lessons.residuals,
+                problem.settings,
+            )
+            for i, (node, data, projection) in enumerate(rows)
+        ]
+
+    @cached_property
+    def modes(self) -> list[tuple[Modes, Modes]]:
+        return [(line_modes(errors), broad_modes(errors)) for errors in self.errors]
+
+    def _with_redshift(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        """The reference (bin), and its change (bin, power) as a polynomial in the redshift.
+
+        That is closest about the reference's own redshift.
+        """
+        data, error = self.problem.data[i], self.problem.redshift_error
+        if not error:
+            log_flux = self.projections[i].log_flux
+            return log_flux, np.zeros((log_flux.size, REDSHIFT_DEGREE))
+        flux = np.exp(self.problem.shapes.log_flux(self.reference[self.problem.nodes[i]]))
+        sigmas = np.linspace(-REDSHIFT_REACH, REDSHIFT_REACH, 71)
+        weight = 0.003 + 1 / (1 + ((sigmas - self._redshift) * error / REDSHIFT_NEAR) ** 4)
+        found = np.log([data.operator @ (data.moved(k * error) @ flux) for k in sigmas])
+        terms = np.polynomial.polynomial.polyfit(sigmas, found, REDSHIFT_DEGREE, w=weight)
+        return terms[0], terms[1:].T
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        problem, found = self.problem, {}
+        repeats = problem.lessons.residuals.repeats * problem.settings.model_errors
+        share = shares(problem.layout.stated_ages[problem.nodes], repeats)
+        for i, (node, data) in enumerate(zip(problem.nodes, problem.data, strict=True)):
+            log_flux, by_redshift = self._with_redshift(i)
+            slopes = np.hstack([self.projections[i].design, by_redshift])
+            found[node] = *self.modes[i], data.values - log_flux, slopes, share[i]
+        return Spectra.of(self.reference, found, AMPLITUDES * problem.settings.model_errors)
+
+    @cached_property
+    def band_projection(self) -> Projection:
+        """As (node, band) and (node, amount, band)."""
+        problem = self.problem
+        assert problem.nights is not None
+        each = [problem.shapes.project(x, problem.nights.operator) for x in self.reference]
+        log_flux, design = map(np.array, zip(*each, strict=True))
+        return Projection(log_flux, design.swapaxes(1, 2))
+
+    @cached_property
+    def usual_colours(self) -> np.ndarray:
+        """The population's mean ln(data/model), as (node, band)."""
+        problem = self.problem
+        assert problem.nights is not None
+        x, model = problem.nights.log_wavelength, problem.lessons.residuals
+        return problem.settings.model_errors * np.array(
+            [model.colours_at(t, x) for t in self.t_eff]
+        )
+
+    @cached_property
+    def magnitudes(self) -> Magnitudes | None:
+        problem, nights = self.problem, self.problem.nights
+        if nights is None:
+            return None
+        (log_flux, design), slots = self.band_projection, (0, -problem.bands % BAND_SLOTS)
+        return Magnitudes.of(
+            nights,
+            problem.light_curve_errors,
+            problem.following(nights.mjd),
+            self.reference,
+            np.pad(log_flux, ((0, 0), slots)),
+            np.pad(self.usual_colours, ((0, 0), slots)),
+            np.pad(design, ((0, 0), (0, 0), slots)),
+        )
 
     @cached_property
     def model(self) -> Model:
-        problem = self.problem
-        settings, population = problem.settings, None
-        if settings.population and problem.clock == "explosion_mjd":
-            width = settings.population_width * settings.atypical_widening**self.atypical
-            fixed = {name for name in LAWS if problem.priors[name].fixed}
-            population = problem.lessons.population.widened(width).without(fixed)
-        quadratic = self.covariance.quadratic(self.near.projections, self.means)
-        return Model(problem.layout, quadratic, population)
+        p = self.problem
+        return Model(p.layout, self.spectra, self.magnitudes, p.population, p.shells, p.ages)
 
-    @cached_property
-    def best(self) -> Point:
-        return climb(self.problem, self.model, self.start, self.steps)
+    def band_flux(self, seen: np.ndarray) -> np.ndarray:
+        """ln(flux) (..., node, band) of the physical model alone, from its amounts."""
+        log_flux, design = self.band_projection
+        return log_flux + by_node(seen - self.reference, design)
 
-    @cached_property
-    def residuals(self) -> list[np.ndarray]:
-        """At the best point, less the usual misfit of the colours."""
-        parts = zip(self.near.projections, self.best.amounts, self.means, strict=True)
-        return [projection.residual_at(found) - mean for projection, found, mean in parts]
+    def spectrum_residual(self, i: int, seen: np.ndarray) -> np.ndarray:
+        """ln(data/model) in the bins of one spectrum, from the amounts (..., node, amount)."""
+        (log_flux, design), node = self.projections[i], self.problem.nodes[i]
+        return (
+            self.problem.data[i].values
+            - log_flux
+            - (seen - self.reference)[..., node, :] @ design.T
+        )
 
-    def changes(self, steps: np.ndarray) -> list[np.ndarray]:
-        """Of each epoch's model (row, step), for steps (step, u) from the best point."""
-        slopes = self.best.slopes
-        return [p.design @ (steps @ slopes[:, i]).T for i, p in enumerate(self.near.projections)]
-
-    @cached_property
-    def evidence(self) -> list[Evidence]:
-        return self.covariance.evidence(self.residuals, self.changes(self.best.steps))
-
-    def reweighted(self) -> "Fit":
-        if not self.problem.settings.model_errors:
-            return replace(self, start=self.best.u)
-        model = self.problem.lessons.residuals
-        parts = zip(self.near.epochs, self.residuals, strict=True)
-        factors = [misfit_factor(epoch, residual, model) for epoch, residual in parts]
-        scatter = model.sizes["nightly brightness"]
-        drift = drift_variance(self.near.epochs, self.residuals, scatter, self.problem.settings)
-        weights = self.weights.updated(factors, self.evidence, drift)
-        return replace(self, start=self.best.u, weights=weights)
-
-    @cached_property
-    def typicality(self) -> float:
-        """The chance that the data of one of the population conflict as much with its laws.
-
-        The χ² is that of the laws, and what the data would gain without them, to second order.
-        """
-        problem, best, population = self.problem, self.best, self.model.population
-        if population is None:
-            return 1.0
-        white = population.whitened(problem.atmospheres(best.x).ages, laws_of(best.x))[0]
-        alone = expand(problem, self.model._replace(population=None), best.u)
-        square = white @ white + alone.gradient @ np.linalg.solve(alone.precision, alone.gradient)
-        return float(chdtrc(max(problem.columns(*LAWS).size, 1), square))
+    def by_amplitude(self, x: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """ln p (..., spectrum, amplitude) of the misfit's AMPLITUDES."""
+        p = parts(self.problem.layout, x).shared
+        residuals = self.spectra.residuals(seen, p.redshift)
+        return self.spectra.by_amplitude(residuals, p.misfit_size)[..., self.problem.nodes, :]

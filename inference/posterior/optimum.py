@@ -1,4 +1,7 @@
-"""Where the walkers start: a scan of the prior, and then optimum and covariance by turns."""
+"""Where the walkers start: a scan of the prior, and climbs from its best points.
+
+The scan is the same in every run, so the optimum does not depend on the seed.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,110 +9,122 @@ from dataclasses import replace
 import numpy as np
 
 from core_mc.parameters import NAMES
-from inference.likelihood.projection import GREY
+from inference.likelihood.spectra import MOST_MODES
+from inference.model import SHARED, U_GRID, parts
 from inference.posterior.climbing import Point, climb
 from inference.posterior.fit import Fit
 from inference.posterior.problem import Problem
 from inference.priors.population import LAWS
+from inference.term import log_sum
 
-SCAN_DRAWS = 200
-SEARCH_STEPS = 15
+SCAN_DRAWS = 240
+SEARCH_STEPS = 12
+VELOCITY_GROUPS = 3  # lines can be matched at quite different velocities, so each gets a start
 ROUGH_MEMBERS = 2  # of the emulator's networks, which are enough for the search
-RIVAL = 8.0  # an optimum within this of the best in ln p gets walkers too
-ATYPICAL = 0.003  # the chance below which a supernova defies the population
-UNLIKELY, WIDENINGS = 0.5, 3  # its prior is then widened until it is an ordinary member
-MAX_ROUNDS = 6  # of weights, in each neighbourhood
-SETTLED = 0.3  # the largest change of any ln(weight) in a round
+CONTENDER = 15.0  # an optimum of the search within this of the best in ln p is followed up
+RIVAL = 3.0  # and one within this in ln(evidence) gets walkers too
+SCAN_SPREAD = np.array([0.15, 0.3, 0.35])  # of the LAWS about the population's mean
 
 
-def _scan(fit: Fit, shared: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Draws from the prior, with each epoch's in order of how well they suit it alone."""
-    problem, own = fit.problem, fit.problem.columns(*LAWS)
-    u = np.tile(shared, (SCAN_DRAWS, 1))
-    drawn = own if len(problem.data) > 1 else problem.columns(*NAMES, problem.clock, "ebv")
-    u[:, drawn] = random.standard_normal((SCAN_DRAWS, drawn.size))
+def coordinates(problem: Problem, x: np.ndarray, names: tuple[str, ...], u: np.ndarray) -> None:
+    """Set the coordinates of some parameters in `u` to those of the states x."""
+    for column in problem.columns(*names):
+        row = np.flatnonzero(problem.free)[column]
+        table = problem.layout.tables[row]
+        order = slice(None, None, 1 if table[-1] > table[0] else -1)
+        u[..., column] = np.clip(np.interp(x[..., row], table[order], U_GRID[order]), -2.5, 2.5)
+
+
+def on_the_mean(problem: Problem, offsets: np.ndarray) -> np.ndarray:
+    """Coordinates of the population's mean supernova, with offsets (..., law) to its path."""
+    u = np.zeros((*offsets.shape[:-1], problem.size))
     x = problem.state(u)
-    found, excess = problem.amounts(x), problem.atmospheres(x).excess / problem.layout.tolerance
-    ordered, shifts = u.copy(), []
-    for i, (projection, precision) in enumerate(
-        zip(fit.near.projections, fit.covariance.precisions, strict=True)
-    ):
-        residual, grey = projection.residual_at(found[:, i]), precision.sum(axis=0)
-        shift = residual @ grey / (grey.sum() + 1e-6)
-        residual -= shift[:, None]
-        order = np.argsort(((residual @ precision) * residual).sum(axis=1) + excess[:, i] ** 2)
-        columns = drawn.reshape(len(problem.data), -1)[i]
-        ordered[:, columns] = u[order][:, columns]
-        if problem.data[i].has_scale:
-            shifts.append((i, (found[:, i, GREY] + shift)[order]))
-    if (column := problem.columns("distance_mpc")).size:
-        now, prior = problem.amounts(problem.state(ordered)), problem.priors["distance_mpc"]
-        faint = np.median([wanted - now[:, i, GREY] for i, wanted in shifts], axis=0)
-        ordered[:, column] = prior.coordinate(prior.value(shared[column]) * np.exp(-faint / 2))[
-            :, None
-        ]
-    return ordered
+    ages = problem.layout.stated_ages if problem.is_supernova else np.array([15.0])
+    path = problem.lessons.population.mean(ages) + offsets[..., None, :]
+    x[..., -path[..., 0, :].shape[-1] * ages.size :] = path.reshape(*offsets.shape[:-1], -1)
+    x[..., 1:3], x[..., SHARED.index("metallicity")] = problem.lessons.shells.mean, -0.3
+    x[..., 0], x[..., SHARED.index("ebv")] = np.log(problem.first_mjd - problem.guess), 0.1
+    names = (*LAWS, "delta_days", "shell", "metallicity", "explosion_mjd")
+    coordinates(problem, x, names + ("ebv",) * (problem.priors["ebv"].mean is None), u)
+    return u
 
 
-def _search(fit: Fit, random: np.random.Generator) -> list[Point]:
-    """Optima from several starts, best first."""
-    problem, starts = fit.problem, [fit.start]
-    if len(problem.data) == 1:
-        starts += list(_scan(fit, fit.start, random)[:6])
+def _at_its_distance(fit: Fit, u: np.ndarray) -> np.ndarray:
+    """With the distance at which each model is as bright as the data."""
+    problem, nights = fit.problem, fit.problem.nights
+    if not (column := problem.columns("distance_mpc")).size:
+        return u
+    seen = problem.amounts(problem.state(u))
+    if nights is not None:
+        modelled = (fit.band_flux(seen)[:, nights.band] * problem.following(nights.mjd).T).sum(0)
+        brighter = np.median(nights.values - modelled)
     else:
-        clock = problem.columns(problem.clock)
-        for value in (-0.5, 1.2)[: 1 + clock.size]:
-            shared = fit.start.copy()
-            shared[clock] = value
-            starts.append(_scan(fit, shared, random)[0])
-    found = (climb(problem, fit.model, u, SEARCH_STEPS) for u in starts)
-    return sorted(found, key=lambda point: point.cost)
+        scaled = [fit.spectrum_residual(i, seen)[x.absolute] for i, x in enumerate(problem.data)]
+        brighter = np.median(np.concatenate(scaled))
+    prior, u = problem.priors["distance_mpc"], u.copy()
+    u[column] = prior.coordinate(prior.value(u[column]) * np.exp(-brighter / 2))
+    return u
 
 
-def _settled(fit: Fit, rounds: int = MAX_ROUNDS) -> Fit:
-    for _ in range(rounds):
-        last, fit = fit, fit.reweighted()
-        logs = [
-            np.log(fit.weights.of(label, epoch) / last.weights.of(label, epoch))
-            for label, epoch, found, expected in last.evidence
-            if max(found, expected) > 0.1 and label.scaling != "drift"
-        ]
-        if np.abs(logs).max(initial=0.0) < SETTLED:
-            break
-    return fit
+def _starts(fit: Fit) -> list[np.ndarray]:
+    """The best of the scan in each range of velocity, and a path through each spectrum's best."""
+    problem, random = fit.problem, np.random.default_rng(0)
+    u = on_the_mean(problem, SCAN_SPREAD * random.standard_normal((SCAN_DRAWS, len(LAWS))))
+    drawn = problem.columns("metallicity" if problem.is_supernova else "")
+    if not problem.is_supernova:
+        drawn = problem.columns(*NAMES, problem.clock, "ebv")
+    u[:, drawn] = 0.9 * random.standard_normal((SCAN_DRAWS, drawn.size))
+    x = problem.state(u)
+    p, _, paths = parts(problem.layout, x)
+    residuals = fit.spectra.residuals(problem.amounts(x), p.redshift)
+    if problem.is_supernova:
+        residuals[..., MOST_MODES:] = 0.0  # the distance is not yet known
+    scores = log_sum(fit.spectra.by_amplitude(residuals, p.misfit_size))[:, problem.nodes]
+    groups = np.array_split(np.argsort(paths[:, 0, LAWS.index("velocity")]), VELOCITY_GROUPS)
+    each = 1 if problem.is_supernova else 2
+    starts = [u[i] for group in groups for i in group[np.argsort(-scores[group].sum(1))[:each]]]
+    if len(problem.data) > 1:
+        nearest = np.abs(np.subtract.outer(range(len(problem.dates)), problem.nodes)).argmin(axis=1)
+        mixed = fit.u.copy()
+        for node, columns in enumerate(problem.columns(*LAWS).reshape(len(problem.dates), -1)):
+            mixed[columns] = u[scores[:, nearest[node]].argmax(), columns]
+        starts.append(mixed)
+    return [_at_its_distance(fit, start) for start in starts]
+
+
+def _distinct(points: list[Point]) -> list[Point]:
+    """In order of cost, without those that lie within three sigma of a better one."""
+    kept: list[Point] = []
+    for point in sorted(points, key=lambda point: point.cost):
+        if all((point.u - x.u) @ x.precision @ (point.u - x.u) > 9 for x in kept):
+            kept.append(point)
+    return kept
+
+
+def refine(problem: Problem, u: np.ndarray, steps: int = 30) -> tuple[Fit, Point]:
+    """The optimum nearest to u, about a reference at u."""
+    fit = Fit(problem, u)
+    return fit, climb(problem, fit.model, u, steps)
 
 
 def find_optimum(
-    problem: Problem, random: np.random.Generator, report: Callable[[int], None] = lambda n: None
+    problem: Problem, report: Callable[[int], None] = lambda n: None
 ) -> tuple[Fit, list[Point]]:
-    """Return the settled fit, and its best point with any rivals."""
+    """Return the fit about its best point, and that point with any rivals."""
     emulator = problem.emulator
     rough = replace(
         emulator,
         kernels=tuple(layer[:ROUGH_MEMBERS] for layer in emulator.kernels),
         biases=tuple(layer[:ROUGH_MEMBERS] for layer in emulator.biases),
     )
-    fit = Fit.at(replace(problem, emulator=rough), np.zeros(problem.size))
     report(0)
-    fit = fit.moved(climb(fit.problem, fit.model, _scan(fit, fit.start, random)[0], SEARCH_STEPS).u)
-    optima = _search(_settled(fit, 1), random)
+    search = replace(problem, emulator=rough)
+    fit = Fit(search, on_the_mean(search, np.zeros(len(LAWS))))
+    optima = _distinct([climb(search, fit.model, u, SEARCH_STEPS) for u in _starts(fit)])
     report(1)
-    fit = _settled(fit.reweighted().moved(optima[0].u, problem))
-    fit = _settled(fit.moved(fit.start))
-    while fit.atypical < WIDENINGS and fit.typicality < (UNLIKELY if fit.atypical else ATYPICAL):
-        fit = _settled(replace(fit, atypical=fit.atypical + 1, steps=SEARCH_STEPS), 1)
-        fit = _settled(fit.moved(fit.start), 2)
-    fit = replace(fit, steps=2 * SEARCH_STEPS)
-    rivals = [fit.best]
-
-    def is_new(point: Point) -> bool:
-        return all((point.u - r.u) @ r.precision @ (point.u - r.u) > 9 for r in rivals)
-
-    for point in optima[1:]:
-        if point.cost < optima[0].cost + 2 * RIVAL and is_new(point):
-            point = climb(problem, fit.model, point.u, SEARCH_STEPS)
-            if point.cost < fit.best.cost + RIVAL and is_new(point):
-                rivals.append(point)
+    for _ in range(2):
+        fit, limit = Fit(problem, optima[0].u), optima[0].cost + CONTENDER
+        optima = _distinct([climb(problem, fit.model, x.u) for x in optima if x.cost < limit])
     report(2)
-    rivals.sort(key=lambda point: point.cost)
-    return fit if rivals[0] is fit.best else replace(fit, start=rivals[0].u), rivals
+    least = max(point.log_evidence for point in optima) - RIVAL
+    return fit, sorted((x for x in optima if x.log_evidence > least), key=lambda x: -x.log_evidence)

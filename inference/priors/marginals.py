@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from core_mc.errors import InputError
 from core_mc.parameters import Range
@@ -23,8 +23,9 @@ MIN_AGE = 0.2  # d
 class Marginal:
     """A prior between `low` and `high`, fixed where they are equal.
 
-    It is flat, or Gaussian if there is a `mean`. With `log` this holds for the logarithm,
-    to which `mean` and `sigma` then refer. `curve` is a further factor on it, as rows of values
+    It is flat, or Gaussian if there is a `mean`, or Student's t if it also has `tails` degrees of
+    freedom. With `log` this holds for the logarithm, to which `mean` and `sigma` then refer.
+    `curve` is a further factor on it, as rows of values
     from `low` to `high` and of ln(factor).
     """
 
@@ -34,6 +35,7 @@ class Marginal:
     mean: float | None = None
     sigma: float = 0.0
     curve: np.ndarray | None = field(default=None, compare=False)
+    tails: float | None = None
 
     @classmethod
     def at(cls, value: float) -> "Marginal":
@@ -50,8 +52,10 @@ class Marginal:
         elif self.mean is None:
             x = low + (high - low) * ndtr(u)
         else:
-            a, b = ndtr((low - self.mean) / self.sigma), ndtr((high - self.mean) / self.sigma)
-            x = np.clip(self.mean + self.sigma * ndtri(a + (b - a) * ndtr(u)), low, high)
+            a, b = self._below(low), self._below(high)
+            share = a + (b - a) * ndtr(u)
+            z = ndtri(share) if self.tails is None else stdtrit(self.tails, share)
+            x = np.clip(self.mean + self.sigma * z, low, high)
         return np.exp(x) if self.log else x
 
     def coordinate(self, value: np.ndarray | float) -> np.ndarray:
@@ -61,7 +65,7 @@ class Marginal:
         if self.curve is not None:
             low, high, x = 0.0, 1.0, np.interp(x, self.curve[0], self._cumulative())
         elif self.mean is not None:
-            low, high, x = (ndtr((y - self.mean) / self.sigma) for y in (low, high, x))
+            low, high, x = (self._below(y) for y in (low, high, x))
         return ndtri(np.clip((x - low) / (high - low), 1e-6, 1 - 1e-6))
 
     def log_density(self, value: Any, origin: float = 0.0) -> Any:
@@ -70,13 +74,18 @@ class Marginal:
         x = xp.log(value) if self.log else value
         total = -x if self.log else 0 * x
         if self.mean is not None:
-            total -= ((x - (self.mean - origin)) / self.sigma) ** 2 / 2
+            square, tails = ((x - (self.mean - origin)) / self.sigma) ** 2, self.tails
+            total -= square / 2 if tails is None else (tails + 1) / 2 * xp.log1p(square / tails)
         if self.curve is not None:
             total += xp.interp(x, self.curve[0] - origin, self.curve[1])
         return total
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "curve"}
+
+    def _below(self, x: Any) -> Any:
+        z = (x - self.mean) / self.sigma
+        return ndtr(z) if self.tails is None else stdtr(self.tails, z)
 
     def _cumulative(self) -> np.ndarray:
         assert self.curve is not None
@@ -92,8 +101,8 @@ class Marginal:
 DISTANCE = Marginal(1e-3, 1e5, log=True)  # Mpc
 
 
-def level_prior(sigma: float) -> Marginal:
-    """The logarithm of the factor by which every model's ξ is too low."""
+def about_zero(sigma: float) -> Marginal:
+    """A normal prior, which a sigma of 0 fixes."""
     return Marginal(-8 * sigma, 8 * sigma, mean=0.0, sigma=sigma) if sigma else Marginal.at(0.0)
 
 

@@ -1,47 +1,77 @@
-"""The laws that the photospheres of Type II supernovae follow with age.
+"""The population model: the shells of Type II supernovae, and how their photospheres evolve.
 
-With s = ln(age / 15 d), each of x = ln T_inner, ln n and ln v is
+ln δ and ln s of a shell are normal, and correlated. With q those two in independent sigmas and
+τ = ln(age / 15 d), each of x = ln T_inner, ln n and ln v is
 
-    x(s) = the population's mean(s) + offset + slope s + delay + wiggle(s) + scatter
+    x(τ) = the population's mean(τ) + offset + slope τ + delay + wiggle(τ) + scatter
 
-The offsets and slopes are a supernova's own, and are correlated between the three. The delay
-shifts all three in time, as a larger star or circumstellar matter would. The wiggle is smooth, and
-the scatter is each night's. All are normal, and are marginalised. The density is
-normalised at every age, so that it tells the age of a supernova that was found late.
+The offsets and slopes are a supernova's own. They are correlated with each other and with q, since
+a shell keeps a supernova hot and steep. The delay shifts all three in time, the wiggle is smooth,
+and the scatter is each night's. All are marginalised. The steps from one date to the next follow
+Student's t, so a supernova that defies the rest is hardly pulled. The density is normalised at
+every age, so it tells the age of a supernova that was found late.
+
 It says nothing of luminosity: a distance is as free with it as without.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-Array = Any  # of NumPy or of JAX
+from inference.term import Array
+
 LAWS = ("t_inner", "density_index", "velocity")
 PIVOT_AGE = 15.0  # d
-BEND = 0.5  # in s: the scale on which the mean and the wiggle bend
+BEND = 0.5  # in τ: the scale on which the mean and the wiggle bend
+TAILS = 8.0
+SHELL_AGE, SHELL_LIFE = 10.0, 15.0  # d
+
+
+def fading(age: Array) -> Array:
+    """How a shell's effect on ln ρ falls with age. It is 1 on day 10."""
+    return age.__array_namespace__().exp((SHELL_AGE - age) / SHELL_LIFE)
 
 
 def mean_shapes(s: Array) -> Array:
-    """Smooth functions of s, as (..., shape), that all go on straight where there are no data."""
+    """Smooth functions of τ, as (..., shape), that all go on straight where there are no data."""
     xp = s.__array_namespace__()
     return xp.stack([xp.ones_like(s), s, xp.tanh(s / BEND), xp.sqrt(s**2 + BEND**2) - BEND], -1)
 
 
+class Shells(NamedTuple):
+    """(ln δ/d, ln s) = `mean` + `root` @ q, with a lower triangular root."""
+
+    mean: Array
+    root: Array
+
+    def whitened(self, logs: Array) -> Array:
+        xp, offset = logs.__array_namespace__(), logs - self.mean
+        first = offset[..., 0] / self.root[0, 0]
+        return xp.stack([first, (offset[..., 1] - self.root[1, 0] * first) / self.root[1, 1]], -1)
+
+
 class Population(NamedTuple):
-    """Every method takes rest-frame ages in days as (..., epoch), and x as (..., epoch, law)."""
+    """Every method takes rest-frame ages in days as (..., node), and x as (..., node, law)."""
 
     coefficients: Array  # (shape, law)
     variety: Array  # (offset or slope, law, mode): the covariance is its product with itself
     wiggle: Array  # (law)
     scatter: Array  # (law)
-    delay: Array = 0.0  # d, one sigma
+    delay: Array  # d, one sigma
+    coupling: Array  # (offset or slope, law, q)
 
-    def mean(self, ages: Array) -> Array:
+    def mean(self, ages: Array, shell: Array = None) -> Array:
+        """At a `shell` (..., q); by default the median one."""
         xp = ages.__array_namespace__()
-        return mean_shapes(xp.log(ages / PIVOT_AGE)) @ self.coefficients
+        s = xp.log(ages / PIVOT_AGE)
+        usual = mean_shapes(s) @ self.coefficients
+        if shell is None:
+            return usual
+        offset, slope = ((shell @ xp.swapaxes(x, 0, 1))[..., None, :] for x in self.coupling)
+        return usual + offset + s[..., None] * slope
 
     def covariance(self, ages: Array) -> Array:
-        """Of x, flattened."""
+        """Of x, flattened, at a given shell."""
         xp, count = ages.__array_namespace__(), ages.shape[-1]
         s, size = xp.log(ages / PIVOT_AGE), (*ages.shape[:-1], count * len(LAWS))
         modes = (self.variety[0] + s[..., None, None] * self.variety[1]).reshape(*size, -1)
@@ -52,18 +82,34 @@ class Population(NamedTuple):
         blocks = xp.swapaxes(each[..., None] * np.eye(len(LAWS)), -3, -2)
         return modes @ xp.swapaxes(modes, -1, -2) + blocks.reshape(*size, -1)
 
-    def whitened(self, ages: Array, x: Array, errors: Array = 0.0) -> tuple[Array, Array]:
-        """Return x in independent sigmas, and ln √det; `errors` is added to the covariance."""
+    def whitened(self, ages: Array, x: Array, shell: Array = None) -> tuple[Array, Array]:
+        """Return x as independent steps in sigmas, and ln √det."""
         xp = x.__array_namespace__()
-        root = xp.linalg.cholesky(self.covariance(ages) + errors)
-        offset = (x - self.mean(ages)).reshape(*x.shape[:-2], -1, 1)
+        root = xp.linalg.cholesky(self.covariance(ages))
+        offset = (x - self.mean(ages, shell)).reshape(*x.shape[:-2], -1, 1)
         log_volume = xp.log(xp.linalg.diagonal(root)).sum(axis=-1)
-        return xp.linalg.solve(root, offset)[..., 0], log_volume
+        if xp is np:
+            return np.linalg.solve(root, offset)[..., 0], log_volume
+        from jax.scipy.linalg import solve_triangular
+
+        return solve_triangular(root, offset, lower=True)[..., 0], log_volume
 
     def widened(self, factor: float) -> "Population":
-        return Population(self.coefficients, *(factor * part for part in self[1:]))
+        widths = ("variety", "wiggle", "scatter", "delay")
+        return self._replace(**{name: factor * getattr(self, name) for name in widths})
 
     def without(self, names: set[str]) -> "Population":
         """With no word on some of the laws, such as those that the user has fixed."""
         silent = np.array([name in names for name in LAWS])
         return self._replace(scatter=np.where(silent, 100.0, self.scatter))
+
+    def uncoupled(self) -> "Population":
+        """With what the shells explain as part of the variety."""
+        variety = np.concatenate([self.variety, self.coupling], axis=-1)
+        return self._replace(variety=variety, coupling=0 * self.coupling)
+
+    def only_smooth(self) -> "Population":
+        """With any offsets and slopes, so that all it asks of a path is to be smooth."""
+        variety = np.eye(2 * len(LAWS)).reshape(2, len(LAWS), -1) * [[[1.5]], [[0.7]]]
+        wiggle, scatter = np.array([[0.1, 0.2, 0.1], [0.03, 0.06, 0.03]])
+        return Population(self.coefficients, variety, wiggle, scatter, 0.0, 0 * self.coupling)

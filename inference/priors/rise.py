@@ -53,6 +53,26 @@ class Rise(NamedTuple):
             total += _band_likelihood(curve, shape, self.error)
         return total
 
+    def likeliest(
+        self, date: float, times: RiseTimes
+    ) -> list[tuple[float, np.ndarray, np.ndarray]]:
+        """For an explosion on `date`: each band's ln(λ / 6000 Å), and its curve's MJD and flux."""
+        z = np.linspace(-4, 4, 33)
+        log_times = times.mean + times.sigma * z
+        best = (
+            self.log_likelihood(np.array([date]), log_times, times.slope)[0] - z**2 / 2
+        ).argmax()
+        found = []
+        for colour, curve in self.curves:
+            time = (1 + self.redshift) * np.exp(log_times[best] + times.slope * colour)
+            shape = -np.expm1(-np.maximum(curve.mjd - date, 0.0) / time) * ~curve.bare_limit
+            weight = shape / (curve.error**2 + (self.error * curve.flux) ** 2)
+            if weight @ curve.flux > 0:
+                days = np.geomspace(0.03, curve.mjd.max() - date, 40)
+                flux = -np.expm1(-days / time) * (weight @ curve.flux) / (weight @ shape)
+                found.append((colour, date + days, flux))
+        return found
+
     def of_dates(self, dates: np.ndarray, times: RiseTimes) -> np.ndarray:
         """ln p of the photometry for each date. It is tempered if the formula misses them all."""
         z = np.linspace(-4, 4, 33)

@@ -36,7 +36,7 @@ LEAST_STEPS = 100
 SECOND_THOUGHTS = {BURN_IN: 100, BURN_IN + 100: 400}
 KEPT_DRAWS = 4000
 SAVE_EVERY = 15.0  # s
-_SHAPING = ("observer", "priors", "likelihood", "posterior", "sampling", "methods")
+_SHAPING = {"observer", "priors", "likelihood", "posterior", "sampling", "methods", "model", "term"}
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,9 @@ class Run:
 def _source_digest() -> str:
     """A hash of the fitting code, so that a chain never goes on under another posterior."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    text = b"".join(path.read_bytes() for path in sources if path.parent.name in _SHAPING)
+    text = b"".join(
+        path.read_bytes() for path in sources if _SHAPING & {path.parent.name, path.stem}
+    )
     return hashlib.sha256(text).hexdigest()
 
 

@@ -1,6 +1,8 @@
 """The laws of age and the rise: their densities, and that they are learnt back from mocks."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,14 +10,18 @@ from pytest import approx
 from scipy import stats
 
 from core_mc.errors import InputError
+from core_mc.parameters import age_days
+from core_mc.shipped import shipped
 from core_mc.spectrum.passbands import passband
-from inference.learning.laws import DATES, Track, learn_laws
 from inference.learning.level import level_sigma
+from inference.learning.population import Track, learn_population
 from inference.learning.rise_times import learn_rise_times, rise_evidence
+from inference.learning.scatter import learn_scatter
 from inference.lessons import lessons_for, load_lessons, save_lessons
 from inference.observations import FLUX_ZERO_POINT, Explosion, Photometry, Spectrum, Supernova
+from inference.priors.ages import AgeMixture
 from inference.priors.dust_and_date import shared_priors
-from inference.priors.population import BEND
+from inference.priors.population import BEND, fading
 from inference.priors.rise import RiseTimes
 from inference.settings import FitSettings
 from surrogate.emulator import load_emulator
@@ -25,10 +31,10 @@ POPULATION = LESSONS.population
 TIMES = RiseTimes(np.log(2.5), 1.0, 0.5)
 
 
-def drawn(ages, random):
+def drawn(ages, random, q=(0, 0)):
     """One supernova's laws, as the module's equation has them."""
     s, p = np.log(ages / 15), POPULATION
-    offset, slope = p.variety @ random.standard_normal(6)
+    offset, slope = p.variety @ random.standard_normal(6) + p.coupling @ q
     smooth = np.exp(-0.5 * ((s[:, None] - s) / BEND) ** 2)
     wiggle = random.multivariate_normal(0 * s, smooth, 3).T * p.wiggle
     return (
@@ -51,30 +57,64 @@ def test_the_density_is_that_of_the_laws():
     assert ours == approx(normal.logpdf(x[0].ravel()))
 
 
+def member(ages, random):
+    """One supernova's ln δ and ln s, and its path."""
+    q = random.standard_normal(2)
+    return LESSONS.shells.mean + LESSONS.shells.root @ q, drawn(ages, random, q)
+
+
 def tracks_of(count, random):
+    """Measured to 2% along the path and to 30% in the shell."""
     tracks = []
     for i in range(count):
         ages = np.sort(random.uniform(6, 35, 2 + i % 2))
-        x = drawn(ages, random) + 0.02 * random.normal(size=(ages.size, 3))
-        tracks.append(Track(np.tile(ages, (DATES, 1)), x, 0.02**2 * np.eye(x.size)))
+        shell, path = member(ages, random)
+        sigma = np.concatenate([[1.0, 0.3, 0.3], np.full(path.size, 0.02)])
+        centre = np.concatenate([[0.0], shell, path.ravel()]) + sigma * random.normal(
+            size=sigma.size
+        )
+        tracks.append(Track(centre, 0 * centre, np.diag(sigma**-2), ages, 0 * ages))
     return tracks
 
 
-def test_the_laws_of_a_small_sample_are_as_wide_as_new_supernovae_need():
-    learnt, _, width = learn_laws(tracks_of(8, np.random.default_rng(2)))
-    new = tracks_of(200, np.random.default_rng(3))
-    ours, unwidened = (
-        np.concatenate([laws.whitened(t.ages[0], t.x, t.errors)[0] for t in new]).std()
-        for laws in (learnt, learnt.widened(1 / width))
+def test_the_population_and_its_shells_are_learnt_back():
+    (learnt, shells), *apart = learn_population(tracks_of(80, np.random.default_rng(1)))
+    ages, q = np.array([9.0, 15, 28]), np.array([1.0, 0.0])
+    sigma = np.sqrt(np.diag(POPULATION.uncoupled().covariance(ages)))
+    assert (abs(learnt.mean(ages, q) - POPULATION.mean(ages, q)).ravel() < 0.6 * sigma).all()
+    assert np.sqrt(np.diag(learnt.uncoupled().covariance(ages))) == approx(sigma, rel=0.35)
+    assert shells.mean == approx(LESSONS.shells.mean, abs=0.3) and not apart
+    assert shells.root == approx(LESSONS.shells.root, abs=0.25)
+
+
+def test_an_age_from_one_atmosphere_has_an_honest_error():
+    random, mixture, inside, errors = (
+        np.random.default_rng(3),
+        AgeMixture.of(POPULATION, LESSONS.shells),
+        [],
+        [],
     )
-    assert 0.8 < ours < 1.2 < unwidened
+    for age in random.uniform(3, 58, 300):
+        shell, ((t_inner, index, velocity),) = member(np.array([age]), random)
+        delta, s = np.exp(shell)
+        density = np.log(age_days(1, np.exp(index), np.exp(velocity)) / (age + delta))
+        density += s * fading(np.array(age)) + 0.3 * random.normal()
+        x = np.tile([t_inner, density, index, velocity], (200, 1))
+        low, high = np.percentile(mixture.draw(x, random), [16, 84])
+        inside.append(low < age < high)
+        errors.append(np.log(high / low) / 2)
+    assert 0.6 < np.mean(inside) < 0.8 and np.median(errors) < 0.3
 
 
-def test_the_laws_are_learnt_back():
-    learnt, ages = learn_laws(tracks_of(60, np.random.default_rng(1)))[0], np.array([9.0, 15, 28])
-    sigma = np.sqrt(np.diag(POPULATION.covariance(ages)))
-    assert (abs(learnt.mean(ages) - POPULATION.mean(ages)).ravel() < 0.6 * sigma).all()
-    assert np.sqrt(np.diag(learnt.covariance(ages))) == approx(sigma, rel=0.35)
+def test_the_scatter_is_learnt_back_whatever_the_mean():
+    random = np.random.default_rng(4)
+    z = random.uniform(0.01, 0.04, 400)
+    residuals = random.normal(0, np.sqrt(0.1**2 + 0.08**2 + (0.001 / z) ** 2))
+    found = [
+        learn_scatter([(x + mean, 0.08, y) for x, y in zip(residuals, z, strict=True)])
+        for mean in (0, 3)
+    ]
+    assert found[0] == approx(found[1]) and found[0] == approx(0.1, abs=0.015)
 
 
 def rising(random, nights, time=2.5, limits=False, **explosion):
@@ -151,6 +191,39 @@ def test_lessons_come_back_from_their_file_and_know_their_physics(tmp_path):
     (tmp_path / "b.json").write_text('{"format": "xiphot-lessons", "format_version": 1}')
     with pytest.raises(InputError, match="b.json"):
         load_lessons(tmp_path / "b.json")
+
+
+def damaged(content):
+    """The content without each of its keys in turn, and without the last row of each table."""
+    for key, value in content.items():
+        if key in ("provenance", "settings"):
+            continue
+        yield {other: x for other, x in content.items() if other != key}
+        if isinstance(value, list):
+            yield content | {key: value[:-1]}
+        elif isinstance(value, dict):
+            yield from (content | {key: inner} for inner in damaged(value))
+
+
+def test_lessons_that_lack_any_key_or_row_are_refused_by_name(tmp_path):
+    cases = list(damaged(json.loads(shipped("lessons", "xiphot.json").read_text())))
+    assert len(cases) > 50
+    for content in cases:
+        (tmp_path / "c.json").write_text(json.dumps(content))
+        with pytest.raises(InputError, match="c.json"):
+            load_lessons(tmp_path / "c.json")
+
+
+def test_lessons_of_version_1_keep_all_that_they_held():
+    path = Path(__file__).with_name("lessons-version-1.json")
+    old, new = json.loads(path.read_text()), load_lessons(path)
+    sizes = old["residuals"]["sizes"]
+    assert new.residuals.sizes["wide"] == approx(
+        np.hypot(sizes["nightly wide"], sizes["lasting wide"])
+    )
+    assert new.population.variety == approx(np.array(old["population"]["variety"]))
+    assert new.level == old["level"] and new.rise == tuple(old["rise"].values())
+    assert new.shells.mean == approx(LESSONS.shells.mean) and not new.population.coupling.any()
 
 
 def test_the_shipped_colours_hold_no_factor_on_the_brightness():

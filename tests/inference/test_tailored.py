@@ -9,15 +9,18 @@ from mock_observations import (
     mock_spectrum,
     mock_supernova,
     observed_flux,
+    shell_factors,
 )
 from pytest import approx
 from scipy.stats import norm
+from slips import SLIPS
 from toy_atmosphere import toy_model
 
 from core_mc.errors import InputError
 from core_mc.parameters import age_days
 from inference.lessons import lessons_for
-from inference.methods.tailored import supernova_problem, tailored_distance
+from inference.methods.problems import supernova_problem
+from inference.methods.tailored import tailored_distance
 from inference.observations import Explosion, Reddening
 from inference.posterior.optimum import find_optimum
 from inference.settings import FitSettings
@@ -26,10 +29,11 @@ from surrogate.emulator import load_emulator
 ATMOSPHERES = mock_atmospheres(np.random.default_rng(0), (11.0, 16.0, 22.0))
 AGES = [atmosphere.age_days for atmosphere in ATMOSPHERES]
 LUMINOSITIES = [toy_model(atmosphere, noise=0).luminosity for atmosphere in ATMOSPHERES]
-# The toy atmosphere is no supernova, and its level is exact.
-EXACT = FitSettings(population=False, level=0.0)
+# The toy atmosphere is no supernova: it has no shell, and its ξ and velocities are exact.
+NO_SCATTER = FitSettings(level=0.0, xi_scatter=0.0, velocity_scatter=0.0)
+EXACT = replace(NO_SCATTER, population=False, shell=False)
 SHORT = replace(EXACT, max_steps=25)
-KNOWN = {"reddening": Reddening(0.3, 0.0, 0.2), "explosion": Explosion(mjd=EXPLOSION_MJD)}
+KNOWN = {"reddening": Reddening(0.3, 0.0, 0.2, 3.1), "explosion": Explosion(mjd=EXPLOSION_MJD)}
 
 
 def observe(luminosities=LUMINOSITIES):
@@ -89,17 +93,6 @@ def test_an_epoch_that_is_too_bright_is_named(emulator):
     assert result.distance_mpc.median == approx(460, rel=0.04)  # and not 11% nearer
 
 
-@pytest.mark.parametrize("right", [0, 2])
-def test_a_supernova_that_fades_faster_than_the_models_gets_a_wider_error(emulator, right):
-    fading = [x * AGES[right] / age for x, age in zip(LUMINOSITIES, AGES, strict=True)]
-    supernova = replace(observe(fading), **KNOWN)
-    result = tailored_distance(supernova, emulator=emulator, settings=SHORT)
-    distance, budget = result.distance_mpc, result.error_budget
-    assert "drift" in dict(result.cautions) and "poor_photometry" not in dict(result.cautions)
-    assert max(budget, key=budget.get) == "drift" and distance.error < 0.3 * distance.median
-    assert distance.median == approx(460, abs=2 * distance.error)
-
-
 def test_a_band_with_the_wrong_zero_point_is_named(emulator):
     supernova = replace(observe(), **KNOWN)
     mag = supernova.photometry.mag + 0.5 * (supernova.photometry.band == "V")
@@ -130,18 +123,161 @@ def test_the_level_is_a_parameter_that_only_scales_the_distance(emulator):
     assert result.settings["priors"]["level"]["sigma"] == 0.1
 
 
-def of_the_population(cooling=0.0, blur=0.0):
-    """A supernova on the mean laws, with the shipped emulator.
+def of_the_population(cooling=0.0, blur=0.0, delta=None, shell=None, spectra=(10, 14, 19), **how):
+    """A supernova on the population's mean path, with the shipped emulator and a light curve.
 
     `cooling` steepens T(age), and `blur` is the sigma in ln v of the models that are blended.
     """
-    ages = np.array([10.0, 14.0, 19.0])
-    t_inner, index, velocity = np.exp(lessons_for(load_emulator()).population.mean(ages)).T
-    five = t_inner * (ages / 14) ** -cooling, age_days(1, index, velocity) / ages, index, velocity
+    emulator = load_emulator()
+    lessons, ages = lessons_for(emulator), np.union1d(spectra, how.pop("nights", spectra)) * 1.0
+    logs = np.log(
+        np.where([delta, shell], [delta, shell], np.exp(lessons.shells.mean)).astype(float)
+    )
+    (delta, shell), q = np.exp(logs), lessons.shells.whitened(logs)
+    t_inner, index, velocity = np.exp(lessons.population.mean(ages, q)).T
+    denser, larger = shell_factors(ages, shell)
+    density = age_days(1, index, velocity) / (ages + delta) * denser
+    five = t_inner * (ages / 14) ** -cooling, density, index, velocity
     factors = np.exp(np.outer(blur * norm.ppf((np.arange(9) + 0.5) / 9), [0, 0, 0, 1, 0]))[:, None]
-    logs = load_emulator().predict(np.column_stack([*five, np.ones(3)]) * factors).log_luminosity
-    models = np.exp(logs.mean(axis=0))
-    return mock_supernova(ages, models, np.random.default_rng(1), redshift=0.01, distance_mpc=43)
+    blended = emulator.predict(np.column_stack([*five, np.ones(ages.size)]) * factors)
+    models = np.exp(blended.log_luminosity.mean(axis=0)) * larger[:, None] ** 2
+    random = np.random.default_rng(1)
+    found = mock_supernova(ages, models, random, redshift=0.01, distance_mpc=43, **how)
+    return replace(found, spectra=tuple(found.spectra[i] for i in np.searchsorted(ages, spectra)))
+
+
+LIGHT_CURVE = np.geomspace(9, 40, 14).round(1)
+
+
+@pytest.mark.parametrize("spectra", [(10, 19, 33), (19,)])
+def test_a_shell_is_found_and_the_distance_is_too_near_without_it(spectra):
+    supernova = of_the_population(delta=6.0, shell=0.8, spectra=spectra, nights=LIGHT_CURVE)
+    result, bare = (
+        tailored_distance(supernova, settings=replace(NO_SCATTER, shell=on), approximate=True)
+        for on in (True, False)
+    )
+    delta = result.parameters["delta_days"]
+    assert delta.median == approx(6, abs=2 * delta.error) and delta.median > 3.5
+    assert result.distance_mpc.median == approx(43, rel=0.06) and bare.distance_mpc.high < 0.9 * 43
+    assert set(bare.samples["delta_days"]) == {0.0}
+    for curve in result.light_curves:
+        model = np.interp(curve.mjd, curve.model_mjd, curve.model[0])
+        assert curve.fitted.all() and np.std(curve.mag - model) < 0.04
+
+
+def test_every_draw_is_a_joint_one():
+    result = tailored_distance(of_the_population(), settings=FitSettings(max_steps=25))
+    shared, distance = result.samples, result.samples["distance_mpc"]
+    for epoch in result.epochs:
+        own = epoch.samples
+        assert {x.shape for x in own.values()} == {distance.shape}
+        days = (epoch.mjd - shared["explosion_mjd"]) / 1.01 + shared["delta_days"]
+        assert own["radius"] == approx(own["v_ph"] * 1e5 * days * 86400, rel=1e-4)
+        # The flux is known far better than the distance, so L must follow D².
+        assert np.log(own["luminosity"] / distance**2).std() < 0.6 * np.log(distance**2).std()
+        assert np.log(own["implied_distance_mpc"] / distance).std() < 0.3 * np.log(distance).std()
+
+
+def test_the_optimum_does_not_depend_on_the_seed():
+    first, second = (
+        tailored_distance(of_the_population(), seed=seed, approximate=True) for seed in (0, 1)
+    )
+    assert [x.best for x in first.epochs] == [x.best for x in second.epochs]
+    assert first.distance_mpc != second.distance_mpc
+
+
+def test_two_arms_of_one_night_are_one_epoch(emulator):
+    supernova = replace(observe(), **KNOWN)
+    first, *others = supernova.spectra
+    arms = [
+        replace(
+            first,
+            **{key: getattr(first, key)[part] * factor for key in ("flux", "error")},
+            wavelength=first.wavelength[part],
+            mjd=first.mjd + lag,
+        )
+        for part, factor, lag in ((slice(700), 1.0, 0.0), (slice(650, None), 30.0, 0.02))
+    ]
+    whole, split = (
+        tailored_distance(x, emulator=emulator, settings=EXACT, approximate=True)
+        for x in (supernova, replace(supernova, spectra=(*arms, *others)))
+    )
+    assert len(split.epochs) == 3 and split.epochs[0].misfit["rms"] < 0.01
+    assert split.distance_mpc.median == approx(whole.distance_mpc.median, rel=0.015)
+    drawn = split.epochs[0].spectrum
+    assert (np.diff(drawn.wavelength) >= 0).all() and np.ptp(np.log(drawn.flux)) < np.log(30)
+
+
+def test_one_bad_night_does_not_move_the_distance():
+    supernova = of_the_population(nights=LIGHT_CURVE)
+    curve = supernova.photometry
+    bad = (curve.band == "I") & (abs(curve.mjd - curve.mjd[-1]) < 1)
+    clean, spoilt = (
+        tailored_distance(x, settings=NO_SCATTER, approximate=True).distance_mpc.median
+        for x in (supernova, replace(supernova, photometry=replace(curve, mag=curve.mag - 2 * bad)))
+    )
+    assert spoilt == approx(clean, rel=0.015)
+
+
+@pytest.mark.parametrize("from_spectra", [False, True])
+def test_the_population_does_not_date_again_a_supernova_that_spectra_have_dated(from_spectra):
+    stated = Explosion(mjd=EXPLOSION_MJD, error=4.0, from_spectra=from_spectra)
+    supernova = replace(of_the_population(), explosion=stated)
+    problem = supernova_problem(supernova, None, FitSettings(), load_emulator())[0]
+    by_date = find_optimum(problem)[1][0].pieces["path"].slopes[problem.columns("explosion_mjd")]
+    assert (np.linalg.norm(by_date) > 1) != from_spectra and by_date.any() != from_spectra
+
+
+def test_a_known_distance_is_a_prior_that_measures_the_error_in_xi():
+    supernova = replace(of_the_population(), distance=(52.0, 0.3))
+    result = tailored_distance(supernova, approximate=True)
+    assert result.distance_mpc.median == approx(52, abs=0.5)
+    assert np.median(result.samples["level"] + result.samples["xi_error"]) > 0.08
+
+
+def test_the_hosts_r_v_has_a_prior_unless_the_file_fixes_it():
+    supernova = of_the_population()
+    free, fixed = (
+        tailored_distance(replace(supernova, reddening=x), approximate=True).samples["r_v"]
+        for x in (supernova.reddening, replace(supernova.reddening, r_v=3.1))
+    )
+    assert 0.3 < free.std() < 0.7 and set(fixed) == {3.1}
+
+
+def test_a_setting_that_no_longer_does_anything_says_so():
+    plain, set_ = (
+        tailored_distance(of_the_population(), settings=x, approximate=True)
+        for x in (FitSettings(), FitSettings(growth_distrust=0.0))
+    )
+    assert "growth_distrust" in dict(set_.cautions)["setting"] and "setting" not in dict(
+        plain.cautions
+    )
+    assert plain.distance_mpc == set_.distance_mpc
+
+
+@pytest.mark.parametrize(
+    ("slip", "code"),
+    [
+        ("date 10 d early", "prior_conflict"),
+        ("redshift 0.005 low", "redshift"),
+        ("redshift 0.005 high", "redshift"),
+        ("wrong frame", "frame"),
+    ],
+)
+def test_a_slip_is_named(slip, code):
+    supernova = of_the_population(nights=LIGHT_CURVE)
+    clean, slipped = (
+        tailored_distance(x, approximate=True) for x in (supernova, SLIPS[slip][0](supernova))
+    )
+    assert clean.verdict.grade == "sound"
+    assert code in dict(slipped.cautions) and slipped.verdict.grade in ("doubtful", "unreliable")
+
+
+def test_a_redshift_with_an_error_is_fitted():
+    supernova = replace(of_the_population(), redshift=0.014, redshift_error=0.004)
+    result = tailored_distance(supernova, settings=NO_SCATTER, approximate=True)
+    assert result.parameters["redshift"].median == approx(0.01, abs=5e-4)
+    assert "redshift" not in dict(result.cautions)
 
 
 def test_the_population_dates_a_single_epoch():
@@ -155,7 +291,7 @@ def test_the_population_dates_a_single_epoch():
 
 def test_a_supernova_that_defies_the_population_is_named_and_not_pulled_by_it():
     supernova = of_the_population(-0.8)
-    result = tailored_distance(supernova, settings=replace(SHORT, population=True))
+    result = tailored_distance(supernova, settings=replace(NO_SCATTER, max_steps=25))
     assert "atypical" in dict(result.cautions) and result.verdict.grade != "sound"
     assert result.distance_mpc.median == approx(43, abs=2 * result.distance_mpc.error)
 
@@ -164,16 +300,16 @@ def test_lines_that_are_wider_than_the_models_leave_the_velocity():
     lessons, settings = lessons_for(load_emulator()), FitSettings()
     truth = np.exp(lessons.population.mean(np.array([14.0])))[0, 2]
     errors = []
-    for sizes in ({}, {"lasting blur": 0.0, "nightly blur": 0.0}):  # the second is the control
+    for sizes in ({}, {"blur": 0.0, "broadening": 0.0}):  # the second is the control
         residuals = lessons.residuals._replace(sizes=lessons.residuals.sizes | sizes)
         how = settings, load_emulator(), replace(lessons, residuals=residuals)
         problem = supernova_problem(of_the_population(blur=0.3), None, *how)[0]
-        best = find_optimum(problem, np.random.default_rng(0))[0].best
-        errors.append(abs(np.log(problem.values(best.x)["velocity"][1] / truth)))
+        best = find_optimum(problem)[1][0]
+        errors.append(abs(np.log(problem.values(best.x)["velocity"][problem.nodes[1]] / truth)))
     assert errors[0] < 0.02 and errors[1] > 0.06
 
 
-def test_an_epoch_without_photometry_gives_no_distance_and_says_so(emulator):
+def test_an_epoch_without_photometry_implies_no_distance_and_says_so(emulator):
     supernova = replace(observe(), **KNOWN)
     late = supernova.photometry.mjd > supernova.spectra[2].mjd - 1
     supernova = replace(supernova, photometry=replace(supernova.photometry, upper_limit=late))

@@ -5,11 +5,12 @@ from toy_atmosphere import toy_model
 
 from core_mc.parameters import REFERENCE
 from core_mc.spectrum.passbands import Passband, passband
-from inference.observations import Reddening, Spectrum
+from core_mc.spectrum.pixels import WAVELENGTH
+from inference.observations import Photometry, Spectrum
 from inference.observer.binning import bin_spectrum
 from inference.observer.dust import MAG_PER_LN, depth_per_ebv
-from inference.observer.light_curves import Magnitude
-from inference.observer.measurement import Measurement
+from inference.observer.measurement import LOG_LUMINOSITY_UNIT, Measurement
+from inference.observer.photometry import Nights
 from inference.settings import FitSettings
 
 LUMINOSITY = toy_model(REFERENCE, noise=0).luminosity
@@ -26,11 +27,16 @@ def errors_at_redshift(milky_way):
     """In bins and magnitudes, at z = 0.1 behind 0.2 of Galactic and 0.1 of host dust."""
     wavelength, flux = observed_flux(LUMINOSITY, 0.1, 460.0, 0.1, 0.2)
     spectrum = Spectrum(wavelength[300:1200], flux[300:1200], 0.01 * flux[300:1200])
-    magnitudes = tuple(Magnitude(b, float(b.magnitude(wavelength, flux)), 0.01) for b in BANDS)
+    mags, ones = np.array([b.magnitude(wavelength, flux) for b in BANDS]), np.ones(len(BANDS))
+    names = np.array([band.name for band in BANDS])
+    curve = Photometry(ones, names, mags, ones, ones < 0, dict(zip(names, BANDS, strict=True)))
+    nights = Nights.of(curve, names, (0, 2), -10.0, 0.1, milky_way)
     binned = bin_spectrum(spectrum, 0.1, FitSettings())
-    measurement = Measurement(binned, magnitudes, 0.1, Reddening(0.3, 0, milky_way), absolute=True)
-    model, mag = measurement.observe(np.log(LUMINOSITY), 0.3, 460.0)
-    return np.abs(model / binned.flux - 1).max(), np.abs(mag - [m.mag for m in magnitudes]).max()
+    log_flux = np.log(LUMINOSITY / 460.0**2) - LOG_LUMINOSITY_UNIT
+    log_flux -= (0.3 - milky_way) * depth_per_ebv(WAVELENGTH)
+    (model,) = Measurement((binned,), 0.1, milky_way).observe(log_flux)
+    mag = nights.magnitudes(np.log(nights.operator @ np.exp(log_flux)))
+    return np.abs(model / binned.flux - 1).max(), np.abs(mag - mags).max()
 
 
 def test_redshift_and_each_screen_of_dust_act_in_their_own_frames():

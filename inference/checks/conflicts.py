@@ -1,0 +1,168 @@
+"""Where a supernova's data conflict with what its file states, or with the population."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from inference.checks.verdict import Caution, listed
+from inference.observations import Supernova
+from inference.observer.dust import MAG_PER_LN
+from inference.posterior.climbing import Point, climb
+from inference.posterior.fit import Fit
+from inference.posterior.optimum import coordinates
+from inference.priors.marginals import MIN_AGE, Marginal
+from inference.priors.rise import find_rise
+
+LEEWAY = 25.0  # d: how far a freed date may go beyond the stated one
+# docs/warnings.md says what these rest on.
+DATE_SIGMA, DATE_DAYS = 3.0, 4.0
+DUST_SIGMA = 3.0
+BAND_OFFSET = 0.2  # mag
+LIGHT_CURVE_RMS = 0.16  # mag
+ATYPICAL = 0.003
+LONGEST_DELTA = 12.0  # d
+
+
+class Conflict(NamedTuple):
+    """The value that the data prefer, and by how many sigma."""
+
+    value: float
+    sigma: float
+
+
+def _cost_of_date(prior: Marginal, date: float) -> float:
+    return 0.0 if prior.mean is None else ((date - prior.mean) / prior.sigma) ** 2 / 2
+
+
+def freed_date(fit: Fit, best: Point) -> Conflict:
+    """Fit again without the stated date."""
+    problem, stated = fit.problem, fit.problem.priors["explosion_mjd"]
+    date = float(problem.values(best.x)["explosion_mjd"])
+    wide = Marginal(date - LEEWAY, min(date + LEEWAY, problem.dates[0] - MIN_AGE))
+    free = replace(problem, priors=problem.priors | {"explosion_mjd": wide}, date_counted=False)
+    model, u = fit.model._replace(layout=free.layout), best.u @ problem.embed @ free.embed.T
+    coordinates(free, best.x, ("explosion_mjd",), u)
+    found = climb(free, model, u, 12)
+    before = best.cost - (best.u[problem.columns("explosion_mjd")] ** 2).sum() / 2
+    gain = before + _cost_of_date(stated, date) - (found.cost - found.u[0] ** 2 / 2)
+    return Conflict(float(free.values(found.x)["explosion_mjd"]), np.sqrt(2 * max(gain, 0.0)))
+
+
+def rise_date(supernova: Supernova, fit: Fit) -> Conflict | None:
+    """What the rise alone says, whatever the file states."""
+    problem, stated = fit.problem, fit.problem.priors["explosion_mjd"]
+    if supernova.photometry is None or not problem.settings.rise:
+        return None
+    stated = replace(stated, curve=None)
+    low, high = (stated.low,) * 2 if stated.fixed else stated.value(np.array([-2.0, 2.0]))
+    first, last = low - LEEWAY, min(high + LEEWAY, problem.first_mjd)
+    rise = find_rise(supernova.photometry, supernova.redshift, first, last, problem.settings)
+    if rise is None:
+        return None
+    dates = np.union1d(
+        np.linspace(first, min(rise.first_seen, last), 60), np.linspace(low, high, 9)
+    )
+    logs = rise.of_dates(dates, problem.lessons.rise)
+    gain = logs.max() - logs[(dates >= low) & (dates <= high)].max()
+    return Conflict(float(dates[logs.argmax()]), float(np.sqrt(2 * gain)))
+
+
+def freed_dust(fit: Fit, best: Point) -> Conflict | None:
+    """E(B-V) without its prior, to first order."""
+    prior, column = fit.problem.priors["ebv"], fit.problem.columns("ebv")
+    if prior.mean is None or not column.size:
+        return None
+    precision = best.precision.copy()
+    precision[column, column] -= 1 - 1e-6
+    step = np.linalg.inv(precision)[column[0], column[0]]
+    slope = best.state_slopes[column[0], list(fit.problem.names).index("ebv")]
+    value = float(fit.problem.values(best.x)["ebv"] + slope * step * best.u[column[0]])
+    return Conflict(value, abs(value - prior.mean) / np.hypot(prior.sigma, slope * np.sqrt(step)))
+
+
+def typicality(best: Point) -> float:
+    """The chance that the data of one of the population conflict as much with its model.
+
+    The χ² is that of the path's steps, and what the data would gain without them, to second order.
+    """
+    steps, (gradient, precision) = best.pieces["path"].residual, best.without("path")
+    return float(
+        chdtrc(steps.size, steps @ steps + gradient @ np.linalg.solve(precision, gradient))
+    )
+
+
+def light_curve_rms(fit: Fit, best: Point) -> float:
+    """In mag, about the model and each band's offset. The worst tenth of the nights is left out."""
+    problem, nights = fit.problem, fit.problem.nights
+    assert nights is not None
+    modelled = fit.band_flux(best.amounts) + problem.values(best.x)["band_offsets"]
+    missed = nights.values - (modelled[:, nights.band] * problem.following(nights.mjd).T).sum(
+        axis=0
+    )
+    excess = np.sort(missed**2 - nights.log_error**2)[: nights.band.size - nights.band.size // 10]
+    return float(MAG_PER_LN * np.sqrt(max(excess.mean(), 0.0)))
+
+
+def _date_cautions(supernova: Supernova, fit: Fit, best: Point) -> list[Caution]:
+    explosion, problem = supernova.explosion, fit.problem
+    if explosion.mjd is None and explosion.earliest_mjd is None and explosion.latest_mjd is None:
+        return []
+    date, found = float(problem.values(best.x)["explosion_mjd"]), []
+    witnesses = {"The rise of the light curve puts": rise_date(supernova, fit)}
+    if problem.settings.population:
+        witnesses["The supernova's cooling and growth put"] = freed_date(fit, best)
+    for witness, conflict in witnesses.items():
+        if conflict and conflict.sigma > DATE_SIGMA and abs(conflict.value - date) > DATE_DAYS:
+            days = conflict.value - date
+            message = (
+                f"{witness} the explosion near MJD {conflict.value:.0f}, {abs(days):.0f} days "
+                f"{'later' if days > 0 else 'earlier'} than the file allows, at "
+                f"{conflict.sigma:.1f} sigma. Check the explosion date."
+            )
+            found.append(Caution("prior_conflict", message))
+    return found[:1]
+
+
+def supernova_cautions(supernova: Supernova, fit: Fit, best: Point) -> list[Caution]:
+    problem, values = fit.problem, fit.problem.values(best.x)
+    found = _date_cautions(supernova, fit, best)
+    if (dust := freed_dust(fit, best)) and dust.sigma > DUST_SIGMA:
+        stated = problem.priors["ebv"]
+        message = (
+            f"The colours ask for an E(B-V) of about {dust.value:.2f}, {dust.sigma:.1f} sigma from "
+            f"the stated {stated.mean:.2f} ± {stated.sigma:.2f}. Check the reddening, the "
+            "magnitudes' systems, and that nothing was dereddened already."
+        )
+        found.append(Caution("prior_conflict", message))
+    if problem.settings.population and typicality(best) < ATYPICAL:
+        message = (
+            f"{supernova.name} does not cool, slow and flatten with age as other Type II "
+            "supernovae do. Check its explosion date and its type, and that every spectrum is its "
+            "own; --no-population turns the population model off."
+        )
+        found.append(Caution("atypical", message))
+    if values["delta_days"] > LONGEST_DELTA:
+        message = (
+            f"The photosphere is as large as if the explosion were {values['delta_days']:.0f} days "
+            "earlier. Check the explosion date. If it is right, the interaction with circumstellar "
+            "matter is stronger than in any case on which the method was tested."
+        )
+        found.append(Caution("drift", message))
+    if problem.nights is None:
+        return found
+    if (rms := light_curve_rms(fit, best)) > LIGHT_CURVE_RMS:
+        message = (
+            f"The model misses the light curve by {rms:.2f} mag rms. Check the explosion date, the "
+            "photometry and its systems; the supernova may also be interacting."
+        )
+        found.append(Caution("drift", message))
+    offsets = zip(problem.nights.names, -MAG_PER_LN * values["band_offsets"], strict=True)
+    if off := [f"{band} by {mag:+.2f} mag" for band, mag in offsets if abs(mag) > BAND_OFFSET]:
+        message = (
+            f"Some bands are off throughout: {listed(off)}. Check whether their magnitudes are in "
+            "the Vega or the AB system, and which filter they are."
+        )
+        found.append(Caution("band_offset", message))
+    return found

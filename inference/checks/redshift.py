@@ -1,0 +1,77 @@
+"""Whether the lines lie where the stated redshift and frame put them.
+
+A wrong redshift moves the troughs and the peaks together, and a wrong velocity only the troughs.
+So the best model is slid along each spectrum, at a range of velocities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core_mc.constants import C_KM_S
+from core_mc.parameters import NAMES
+from inference.checks.verdict import Caution, listed
+from inference.likelihood.projection import amounts
+from inference.posterior.climbing import Point
+from inference.posterior.fit import Fit
+
+SHIFTS = np.arange(-3600.0, 3601.0, 300.0)  # km/s
+VELOCITIES = np.exp(np.linspace(-0.7, 0.7, 15))
+LEEWAY = np.array([0.15, 1.0, 0.4, 0.05, 1.0])  # of the other parameters, in the logarithm
+# docs/warnings.md says what these rest on.
+LEAST_SHIFT, SHIFT_SIGMA, FRAME_SIGMA = 900.0, 2.5, 4.0
+
+
+class Slide(NamedTuple):
+    """ln p (spectrum, shift) at each of SHIFTS, and (spectrum, 2) in the two wrong frames."""
+
+    by_shift: np.ndarray
+    by_frame: np.ndarray
+
+
+def slide(fit: Fit, best: Point) -> Slide:
+    problem, rows = fit.problem, []
+    theta, fitted = problem.atmospheres(best.x).theta, problem.values(best.x)["redshift"]
+    faster = np.where(np.arange(len(NAMES)) == NAMES.index("velocity"), VELOCITIES[:, None], 1.0)
+    for node, errors, (modes, _) in zip(problem.nodes, fit.errors, fit.modes, strict=True):
+        data, z = errors.data, errors.data.redshift
+        models = amounts(problem.emulator, np.clip(theta[node] * faster, *problem.emulator.bounds))
+        models[:, -3:] = best.amounts[node, -3:]
+        flux = np.exp([problem.shapes.log_flux(model) for model in models])
+        offsets = np.append(SHIFTS / C_KM_S * (1 + z) + fitted * problem.redshift_error, [z, -z])
+        binned = [data.operator @ (data.moved(by) @ flux.T) for by in offsets]
+        residuals = data.values - np.log(np.hstack(binned).T)
+        white = modes.rows / np.sqrt(1 + modes.misfit)[:, None]
+        slopes = white @ errors.changes * LEEWAY
+        left = np.linalg.inv(np.eye(len(white)) + slopes @ slopes.T)
+        residuals = residuals @ white.T
+        squares = ((residuals @ left) * residuals).sum(axis=1).reshape(offsets.size, -1).min(axis=1)
+        rows.append(-len(white) / 2 * np.log(squares))
+    logs = np.array(rows) - np.array(rows)[:, [SHIFTS.size // 2]]
+    return Slide(logs[:, : SHIFTS.size], logs[:, SHIFTS.size :])
+
+
+def redshift_cautions(fit: Fit, best: Point) -> list[Caution]:
+    problem, (by_shift, by_frame) = fit.problem, slide(fit, best)
+    total = fit.spectra.share[problem.nodes] @ by_shift
+    shift, sigma = SHIFTS[total.argmax()], np.sqrt(2 * total.max())
+    gains = by_frame.max(axis=1) - by_shift[:, np.abs(SHIFTS) <= LEAST_SHIFT].max(axis=1)
+    names = [
+        x.name for x, gain in zip(problem.data, gains, strict=True) if 2 * gain > FRAME_SIGMA**2
+    ]
+    found = []
+    if names:
+        message = (
+            f"{listed(names)}: the lines fit far better if the redshift is taken out once more, or "
+            "once less. Check whether the wavelengths are in the rest frame or the observer's."
+        )
+        found.append(Caution("frame", message))
+    if abs(shift) >= LEAST_SHIFT and sigma > SHIFT_SIGMA:
+        stated = problem.data[0].redshift
+        message = (
+            f"The lines fit better at a redshift of about {stated + shift / C_KM_S:.3f} than at "
+            f"the stated {stated:g}, by {sigma:.1f} sigma. That would change the velocities "
+            "and the distance. Check the redshift and the frame, or give the redshift an error."
+        )
+        found.append(Caution("redshift", message))
+    return found

@@ -1,0 +1,49 @@
+"""The trained priors of xiphot 0.2: how its files are read, and its names for the sizes."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from core_mc.named_physics import DEFAULT_PHYSICS
+from core_mc.shipped import shipped
+
+# These had a nightly and a lasting part, which now make one term of each spectrum.
+_SPLIT = (
+    *("narrow", "wide", "blur", "continuum", "ultraviolet"),
+    *("t_inner", "density_index", "velocity", "metallicity"),
+)
+_RENAMED = {
+    "nightly fine": "fine",
+    "lasting band": "band",
+    "nightly brightness": "light curve grey",
+    **{f"calibration {order}": f"calibration {order}" for order in range(1, 5)},
+}
+
+
+def from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """What it lacks, the shells and the light curve's errors, comes from the shipped file."""
+    ours = json.loads(shipped("lessons", f"{DEFAULT_PHYSICS}.json").read_bytes())
+    residuals = content["residuals"]
+    old = residuals["sizes"]
+    sizes = ours["residuals"]["sizes"] | {new: old[name] for name, new in _RENAMED.items()}
+    sizes |= {x: math.hypot(old[f"nightly {x}"], old[f"lasting {x}"]) for x in _SPLIT}
+    sizes["blur"] = ours["residuals"]["sizes"]["blur"]  # it is now that of a wider blend
+    uncoupled = {"delay": 0.0, "coupling": np.zeros_like(ours["population"]["coupling"])}
+    return content | {
+        "residuals": residuals | {"sizes": sizes},
+        "population": uncoupled | content["population"],
+        "shells": ours["shells"],
+        "xi_scatter": ours["xi_scatter"],
+    }
+
+
+def with_former_names(sizes: dict[str, float]) -> dict[str, float]:
+    """The sizes, and again under the keys that results had for them."""
+    former = {name: sizes[new] for name, new in _RENAMED.items()}
+    former |= {f"nightly {name}": sizes[name] for name in _SPLIT}
+    former |= {f"lasting {name}": 0.0 for name in _SPLIT}
+    return (
+        sizes | former | {"nightly band": sizes["light curve night"], "lines against colours": 0.0}
+    )

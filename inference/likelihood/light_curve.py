@@ -1,0 +1,125 @@
+"""The likelihood of the light curve, with one row for each band and night.
+
+    ln(data / model) = usual colour + the band's offset + C^½ ε,   C = noise + b² misfit
+
+The model's magnitudes are computed at the nodes of the path, and followed smoothly to the date of
+each row. The ε of each day are one draw of a multivariate Student's t, and C^½ is the symmetric
+root, so a bad night stays a few large ε and loses its pull.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from inference.likelihood.residual_model import ResidualModel, kernel, ultraviolet
+from inference.likelihood.spectra import by_node
+from inference.observations import night_of
+from inference.observer.photometry import Nights
+from inference.term import Array, Term
+
+TAILS = 5.0
+DAY = 0.8  # d: magnitudes that are closer than this may be bad together
+MODES = 64  # of the misfit; the rows are padded to a multiple of it
+RED = 8000.0  # Å: where the models' continuum is surest
+COLOUR_WIDTH = 0.2  # in ln λ
+MEMORY = {"grey": 0.5, "colour": 0.7, "band": 0.35}  # in ln(age)
+
+
+def misfit_shapes(nights: Nights) -> Iterator[tuple[str, np.ndarray]]:
+    """Each term of the misfit by the name of its size, as its covariance at a size of 1."""
+    x, s = nights.log_wavelength[nights.band], np.log(nights.ages)
+    # The mean of the grey term is another distance, and belongs to the supernova's error in ξ.
+    about_mean = np.eye(s.size) - 1 / s.size
+    yield "light curve grey", about_mean @ kernel(s, MEMORY["grey"]) @ about_mean
+    # An error of the intrinsic colour that looks like dust shows only against the stated dust.
+    slope = RED / np.exp(x) - 1
+    yield "light curve slope", np.outer(slope, slope)
+    colour = kernel(x, COLOUR_WIDTH) * kernel(s, MEMORY["colour"])
+    yield "light curve colour", colour
+    yield "light curve ultraviolet", colour * np.outer(ultraviolet(x), ultraviolet(x))
+    yield "light curve band", (nights.band[:, None] == nights.band) * kernel(s, MEMORY["band"])
+
+
+def following(nodes: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """The weights (age, node) of a cubic spline in ln(age), which averages nodes that are close."""
+    s = np.log(np.append(nodes, ages))[:, None]
+    basis = np.hstack([np.abs(s - s[: nodes.size].T) ** 3, np.ones_like(s), s - s[0]])
+    smoothing = np.append(np.full(nodes.size, 2e-4), [0.0, -1e-4])
+    top = basis[: nodes.size]
+    system = np.vstack([top, np.pad(top[:, nodes.size :].T, ((0, 0), (0, 2)))])
+    return (basis[nodes.size :] @ np.linalg.inv(system + np.diag(smoothing)))[:, : nodes.size]
+
+
+class Errors(NamedTuple):
+    """The noise of each row, and the misfit's modes (row, mode) and variances in its units."""
+
+    sigma: np.ndarray
+    modes: np.ndarray
+    variances: np.ndarray
+
+    @classmethod
+    def of(cls, nights: Nights, model: ResidualModel, model_errors: bool) -> "Errors":
+        sigma = np.hypot(nights.log_error, model.sizes["light curve night"] * model_errors)
+        misfit = sum(model.sizes[name] ** 2 * shape for name, shape in misfit_shapes(nights))
+        variances, modes = np.linalg.eigh(model_errors * misfit / np.outer(sigma, sigma))
+        return cls(sigma, modes[:, -MODES:], np.maximum(variances[-MODES:], 0.0))
+
+
+class Magnitudes(NamedTuple):
+    """Rows are in units of their noise. Those that only pad the arrays are 0."""
+
+    reference: Array  # (node, amount)
+    design: Array  # (node, amount, band)
+    to_rows: Array  # (node × band, row)
+    of_band: Array  # (band, row)
+    residual: Array  # (row), at the reference
+    usual: Array  # (row): the population's mean misfit of the colours
+    days: Array  # (row, day): 1 for the day of each row
+    modes: Array
+    variances: Array
+
+    @classmethod
+    def of(
+        cls,
+        nights: Nights,
+        errors: Errors,
+        weights: np.ndarray,
+        reference: np.ndarray,
+        log_flux: np.ndarray,
+        usual: np.ndarray,
+        design: np.ndarray,
+    ) -> "Magnitudes":
+        """From each row's `weights` on the nodes, and the reference's (node, band) and design."""
+        of_band = np.eye(design.shape[2])[nights.band].T / errors.sigma
+        to_rows = (weights.T[:, None] * of_band).reshape(-1, nights.band.size)
+        residual = nights.values / errors.sigma - log_flux.ravel() @ to_rows
+        dates, place = np.unique(nights.mjd, return_inverse=True)
+        day = night_of(dates, DAY)[place]
+        days = np.eye(day.max() + 1)[day]
+        rows, modes = (0, -nights.band.size % MODES), (0, MODES - errors.variances.size)
+        return cls(
+            reference,
+            design,
+            np.pad(to_rows, ((0, 0), rows)),
+            np.pad(of_band, ((0, 0), rows)),
+            np.pad(residual, rows),
+            np.pad(usual.ravel() @ to_rows, rows),
+            np.pad(days, (rows, (0, -days.shape[1] % MODES))),
+            np.pad(errors.modes, (rows, modes)),
+            np.pad(errors.variances, modes),
+        )
+
+    def residuals(self, amounts: Array, offsets: Array) -> Array:
+        moved = by_node(amounts - self.reference, self.design).reshape(*amounts.shape[:-2], -1)
+        return self.residual - moved @ self.to_rows - offsets @ self.of_band
+
+    def term(self, amounts: Array, offsets: Array, amplitude: Array, size: Array) -> Term:
+        """The usual misfit of the colours fades with the `size` of the supernova's misfit."""
+        xp = amounts.__array_namespace__()
+        residuals = self.residuals(amounts, offsets) - xp.tanh(2 * size) * self.usual
+        variance = 1 + amplitude**2 * self.variances
+        draws = residuals + (residuals @ self.modes * (variance**-0.5 - 1)) @ self.modes.T
+        power, spread = TAILS + self.days.sum(axis=0), TAILS + draws**2 @ self.days
+        log_p = -(xp.log(spread / TAILS) @ power + xp.log(variance).sum(axis=-1)) / 2
+        return Term(log_p, draws, (power / spread) @ self.days.T)

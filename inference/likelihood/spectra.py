@@ -1,0 +1,156 @@
+"""The likelihood of the spectra.
+
+    ln(data / model) = calibration + noise + emulator's error + a × misfit
+
+The misfit is a Gaussian process, whose amplitude a each spectrum has for itself. It is summed over
+on a grid, so that every model is weighed by the amplitude that it needs. A model that gets Hα wrong
+gets it wrong every night, so spectra of similar age each count for a share of one.
+
+A spectrum is split in two. Its broad shapes, which are the polynomials of a calibration and a few
+ramps at either end, err by Student's t: one that is far off loses its pull. Of the rest, the fit
+keeps the modes in which lines show most, one for each 2500 km/s. Finer detail is left out, because
+there the models are least reliable and would outvote the line profiles.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from core_mc.constants import C_KM_S
+from inference.likelihood.residual_model import kernel
+from inference.likelihood.spectrum_errors import SpectrumErrors
+from inference.priors.marginals import Marginal
+from inference.term import Array, Term, log_sum, student
+
+MODE_WIDTH = 2500 / C_KM_S
+MOST_MODES = 96
+BROAD = 12  # shapes come in multiples of this, so that fits share their compiled code
+TAILS = 3.0
+SIZE_TAILS = 2.0
+# A spectrum's amplitude, about that of its supernova.
+AMPLITUDE = Marginal(0.01, 40.0, log=True, mean=0.0, sigma=0.3, tails=SIZE_TAILS)
+AMPLITUDES = np.geomspace(AMPLITUDE.low, AMPLITUDE.high, 64)
+MEMORY = 0.7  # in ln(age), of the misfit that repeats
+REDSHIFT_DEGREE = 5  # of the polynomial by which a model follows the redshift
+
+
+class Modes(NamedTuple):
+    """Rows (mode, bin) that make a spectrum's errors independent.
+
+    A mode's variance is 1 + a² `misfit`, and `emulator` is the emulator's share of that 1.
+    """
+
+    rows: np.ndarray
+    misfit: np.ndarray
+    emulator: np.ndarray
+
+
+def line_modes(errors: SpectrumErrors) -> Modes:
+    """The modes that no broad shape enters."""
+    scale = (errors.noise + errors.floor) ** -0.5
+    shapes = np.hstack([errors.free, errors.broad]) * scale[:, None]
+    rest = linalg.qr(shapes)[0][:, shapes.shape[1] :].T * scale
+    count = int(np.clip(errors.data.span / MODE_WIDTH, 1, min(MOST_MODES, len(rest))))
+    rows = np.linalg.eigh(rest @ errors.misfit @ rest.T)[1][:, -count:].T @ rest
+    emulator = rows @ errors.emulator @ rows.T
+    misfit, turn = linalg.eigh(
+        rows @ errors.floored @ rows.T, (rows * errors.noise) @ rows.T + emulator
+    )
+    return Modes(turn.T @ rows, misfit, np.diag(turn.T @ emulator @ turn))
+
+
+def broad_modes(errors: SpectrumErrors) -> Modes:
+    """The coefficients of the broad shapes, each less what the earlier ones foretell of it."""
+    shapes, free = np.hstack([errors.free, errors.broad]), errors.free.shape[1]
+    others = np.diag(errors.noise) + errors.emulator
+    weighted = linalg.solve(others + errors.floored, shapes, assume_a="pos")
+    rows = np.linalg.solve(shapes.T @ weighted, weighted.T)[free:]
+    known = rows @ others @ rows.T + np.diag(errors.broad_sigma**2)
+    whiten = np.linalg.inv(np.linalg.cholesky(known + rows @ errors.floored @ rows.T))
+    whiten /= np.sqrt(np.diag(whiten @ known @ whiten.T))[:, None]
+    rows = whiten @ rows
+    return Modes(rows, *(np.diag(rows @ x @ rows.T) for x in (errors.floored, errors.emulator)))
+
+
+def shares(ages: np.ndarray, repeats: float) -> np.ndarray:
+    """The power to which each spectrum's likelihood is raised, as the misfit repeats."""
+    return 1 / (1 + repeats * (kernel(np.log(ages), MEMORY).sum(axis=1) - 1))
+
+
+class Spectra(NamedTuple):
+    """Each node's modes: MOST_MODES of the lines, and then the broad ones. Unused ones are 0."""
+
+    reference: Array  # (node, amount)
+    residual: Array  # (node, mode), at the reference
+    design: Array  # (node, amount + power of the redshift, mode)
+    precision: Array  # (node, mode, amplitude)
+    log_norm: Array  # (node, amplitude)
+    share: Array  # (node)
+
+    @classmethod
+    def of(
+        cls,
+        reference: np.ndarray,
+        spectra: dict[int, tuple[Modes, Modes, np.ndarray, np.ndarray, float]],
+        amplitudes: np.ndarray,
+    ) -> "Spectra":
+        """Some nodes have two sets of modes, a residual and a design by bin, and a share."""
+        broad = BROAD * -(-max(len(each[1].rows) for each in spectra.values()) // BROAD)
+        nodes, size = len(reference), MOST_MODES + broad
+        residual, misfit = np.zeros((2, nodes, size))
+        share = np.zeros(nodes)
+        design = np.zeros((nodes, reference.shape[1] + REDSHIFT_DEGREE, size))
+        for node, (lines, shapes, missed, slopes, weight) in spectra.items():
+            share[node] = weight
+            for first, modes in ((0, lines), (MOST_MODES, shapes)):
+                place = slice(first, first + len(modes.rows))
+                residual[node, place], misfit[node, place] = modes.rows @ missed, modes.misfit
+                design[node, :, place] = (modes.rows @ slopes).T
+        precision = 1 / (1 + misfit[..., None] * amplitudes**2)
+        return cls(reference, residual, design, precision, np.log(precision).sum(axis=1) / 2, share)
+
+    def residuals(self, amounts: Array, redshift: Array) -> Array:
+        """As (..., node, mode)."""
+        xp = amounts.__array_namespace__()
+        powers = (redshift**k for k in range(1, REDSHIFT_DEGREE + 1))
+        shared = xp.concatenate(list(powers), axis=-1)[..., None, :]
+        shared = xp.broadcast_to(shared, (*amounts.shape[:-1], shared.shape[-1]))
+        moved = xp.concatenate([amounts - self.reference, shared], axis=-1)
+        return self.residual - by_node(moved, self.design)
+
+    def by_amplitude(self, residuals: Array, log_size: Array) -> Array:
+        """ln p of each spectrum and each of its AMPLITUDES, as (..., node, amplitude).
+
+        `log_size` (..., 1) is that of the supernova.
+        """
+        xp, squares = residuals.__array_namespace__(), residuals**2
+        prior = student(((np.log(AMPLITUDES) - log_size) / AMPLITUDE.sigma)[..., None], SIZE_TAILS)
+        prior = (prior.log_p - log_sum(prior.log_p)[..., None])[..., None, :]
+        lines = by_node(squares[..., :MOST_MODES], self.precision[:, :MOST_MODES])
+        broad = 1 + squares[..., MOST_MODES:, None] * self.precision[:, MOST_MODES:] / TAILS
+        # One logarithm serves two shapes.
+        broad = xp.log(broad[..., ::2, :] * broad[..., 1::2, :]).sum(axis=-2)
+        return prior + self.log_norm - (lines + (TAILS + 1) * broad) / 2
+
+    def term(self, amounts: Array, log_size: Array, redshift: Array) -> Term:
+        xp = amounts.__array_namespace__()
+        residuals = self.residuals(amounts, redshift)
+        logs = self.by_amplitude(residuals, log_size)
+        each = log_sum(logs)
+        weight = by_node(xp.exp(logs - each[..., None]), xp.swapaxes(self.precision, 1, 2))
+        heavy = np.arange(residuals.shape[-1]) >= MOST_MODES
+        weight = weight * xp.where(heavy, (TAILS + 1) / (TAILS + weight * residuals**2), 1.0)
+        weight, flat = weight * self.share[:, None], (*residuals.shape[:-2], -1)
+        # Each spectrum also measures the size. That adds to the curvature alone.
+        spectra = self.share.sum() * 0.6 / AMPLITUDE.sigma**2
+        residuals = xp.concatenate([residuals.reshape(flat), log_size], axis=-1)
+        weight = xp.concatenate([weight.reshape(flat), spectra + 0 * log_size], axis=-1)
+        return Term(each @ self.share, residuals, weight)
+
+
+def by_node(vectors: Array, matrices: Array) -> Array:
+    """(..., node, i) times (node, i, j)."""
+    xp = vectors.__array_namespace__()
+    stacked = xp.swapaxes(vectors.reshape(-1, *vectors.shape[-2:]), 0, 1) @ matrices
+    return xp.swapaxes(stacked, 0, 1).reshape(*vectors.shape[:-1], -1)

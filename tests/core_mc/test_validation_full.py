@@ -15,6 +15,7 @@ from core_mc.parameters import Parameters
 from core_mc.settings import PLAIN, Settings
 from core_mc.simulate import simulate
 from core_mc.spectrum.pixels import OPTICAL, WAVELENGTH
+from core_mc.steering import Aim
 
 pytestmark = pytest.mark.slow
 
@@ -107,6 +108,39 @@ def test_a_recombining_model_has_settled_when_it_is_averaged():
     assert abs(ours) < 0.007 < 0.015 < early
 
 
+@pytest.mark.parametrize(
+    "shell",
+    [Parameters(20000.0, 2e-12, 50.0, 7000.0, 1.0), Parameters(12000.0, 2e-13, 50.0, 7000.0, 1.0)],
+)
+def test_the_thinnest_atmospheres_are_resolved(shell):
+    """Spectra are compared in shape, in 11 bands. Their level has a noise of 1%.
+
+    A deeper boundary changes what T_inner means. It is steered to the same luminosity, to 1.5%,
+    and judged by ξ.
+    """
+    base = model(shell, 0.015)
+    aim = Aim(base.bolometric_luminosity, (5000.0, 50000.0))
+    others = {
+        "finer": model(shell, 0.015, 1, shells=96, outer_density=1e-7),
+        "deeper": simulate(shell, Settings.of("xiphot", inner_depth=40), noise=0.015, aim=aim),
+        "control": model(shell, 0.03, shells=8),
+    }
+    spectra = {name: one.luminosity for name, one in others.items()}
+    worst = {}
+    for name, spectrum in (spectra | {"escaped": base.spectra["escaped"][0]}).items():
+        ratio = (in_bands(spectrum) / in_bands(base.luminosity)).reshape(11, 3).mean(axis=1)
+        worst[name] = abs(ratio / ratio.mean() - 1).max()
+        print(f"\n{name}: level {ratio.mean():.3f}, worst band {worst[name]:.3f}", end="")
+        assert name == "control" or ratio.mean() == pytest.approx(1, abs=0.035)
+    print(
+        "\nξ_BVI", *(f"{x.xi['BVI']:.3f}±{x.xi_error['BVI']:.3f}" for x in (base, *others.values()))
+    )
+    assert worst["control"] > 0.035 > max(worst["finer"], worst["escaped"])
+    for name, one in others.items():
+        sigma = np.hypot(one.xi_error["BVI"], base.xi_error["BVI"])
+        assert (abs(one.xi["BVI"] - base.xi["BVI"]) < 2.5 * sigma) == (name != "control")
+
+
 def test_all_corners_converge():
     corners = itertools.product(*(limits[:2] for limits in RANGES["xiphot"].values()))
     models = []
@@ -122,9 +156,12 @@ def test_all_corners_converge():
     [
         Parameters(9765.0, 8.1e-14, 9.0, 2936.0, 0.107),
         Parameters(9166.0, 1.98e-13, 12.6, 3743.0, 0.15),
+        Parameters(9547.0, 2.26e-13, 11.3, 2674.0, 0.123),
     ],
 )
 def test_a_front_that_momentum_sets_swinging_is_calmed(parameters):
     history = model(parameters, 0.025).history
     averaged = history["luminosity"][history["averaged"]]
+    print(f"\n{len(history['packets'])} iterations, scatter {averaged.std() / averaged.mean():.3f}")
+    print(f"{history['packets'].sum()} packets")
     assert averaged.std() < 0.08 * averaged.mean() and history["packets"].sum() < 3e6

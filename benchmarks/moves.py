@@ -11,15 +11,20 @@ import argparse
 import time
 
 import emcee
-import jax
 import numpy as np
 from studies import print_table
 
-import xiphot
 from core_mc.blas import one_blas_thread
 from core_mc.shipped import shipped
-from inference.sampling.moves import LeapAndJump, Target
+from inference.methods.atmospheres import starting_cloud
+from inference.methods.problems import supernova_problem
+from inference.posterior.compiled import compiled_target
+from inference.posterior.optimum import find_optimum
+from inference.sampling.moves import LeapAndJump
 from inference.sampling.sampler import autocorrelation_time
+from inference.settings import FitSettings
+from surrogate.emulator import load_emulator
+from xiphot.readers import read_supernova
 
 
 def measured(sampler: emcee.EnsembleSampler, state: object, seconds: float) -> list[str]:
@@ -38,22 +43,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=20.0, help="of CPU time, for each move")
     seconds = parser.parse_args().seconds
-    posterior = xiphot.log_probability(shipped("sn1999em", "sn1999em.toml"))
-    size, cloud = posterior.size, posterior.starting_points(1000)
-    value = jax.jit(posterior.unconstrained)
-
-    @jax.jit
-    def with_gradient(u: jax.Array) -> tuple[jax.Array, jax.Array]:
-        values, backward = jax.vjp(posterior.unconstrained, u)
-        return values, backward(jax.numpy.ones_like(values))[0]
-
-    target = Target(lambda u: tuple(np.array(x, float) for x in with_gradient(u)), size)
-    ours = emcee.EnsembleSampler(20, size, value, moves=LeapAndJump(target, cloud), vectorize=True)
+    supernova = read_supernova(shipped("sn1999em", "sn1999em.toml"))
+    problem, _ = supernova_problem(supernova, None, FitSettings(), load_emulator())
+    fit, optima = find_optimum(problem)
+    size, cloud = problem.size, starting_cloud(optima, np.random.default_rng(0))
+    target = compiled_target(problem, fit.model, cloud)
+    ours = emcee.EnsembleSampler(
+        20, size, target.log_probability, moves=LeapAndJump(target, cloud, 20), vectorize=True
+    )
     rows = [["`LeapAndJump`", *measured(ours, target.state(cloud[:20]), seconds)]]
     for move in (emcee.moves.DEMove, emcee.moves.StretchMove):
         walkers = 2 * (3 * size // 2)
         stock = emcee.EnsembleSampler(
-            walkers, size, lambda u: np.array(value(u), float), moves=move(), vectorize=True
+            walkers, size, target.log_probability, moves=move(), vectorize=True
         )
         rows.append([f"`{move.__name__}`", *measured(stock, cloud[:walkers], seconds)])
     header = ["move", "steps", "autocorrelation time", "effective samples a CPU second"]

@@ -1,5 +1,6 @@
 """The `xiphot` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ from xiphot.environment import ShadowError, prepare, start_no_blas_threads
 
 def main() -> None:
     try:
+        gc.set_threshold(50_000)  # imports make millions of objects, and no garbage
         start_no_blas_threads()
         prepare()
         _run()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -52,38 +53,33 @@ def save_chain(
     status: str,
 ) -> None:
     """Write the chain; `posterior` and `log_probability` are (draw, walker[, epoch])."""
-    import xarray as xr
+    import h5netcdf  # xarray would bring pandas and Dask, which take a second to load
 
-    def group(arrays: dict[str, np.ndarray]) -> xr.Dataset:
-        axes = ("chain", "draw", "epoch")
-        dataset = xr.Dataset(
-            {
-                name: (axes[: values.ndim], values.swapaxes(0, 1), {"units": UNITS.get(name, "")})
-                for name, values in arrays.items()
-            },
-            attrs={"inference_library": "emcee", "status": status},
+    with atomic_path(path, overwrite=True) as draft, h5netcdf.File(draft, "w") as file:
+        for title, arrays in (("posterior", posterior), ("sample_stats", {"lp": log_probability})):
+            group = file.create_group(title)
+            group.attrs.update(inference_library="emcee", status=status)
+            for name, values in arrays.items():
+                axes = ("chain", "draw", "epoch")[: values.ndim]
+                _add(group, name, axes, values.swapaxes(0, 1)).attrs["units"] = UNITS.get(name, "")
+            for axis, dimension in group.dimensions.items():
+                _add(group, axis, (axis,), np.arange(dimension.size))
+        group = file.create_group("sampler")
+        _add(group, "u", ("step", "walker", "coordinate"), chain.u)
+        _add(group, "log_probability", ("step", "walker"), chain.log_probability)
+        group.attrs.update(
+            format_version=FORMAT_VERSION,
+            code_version=CODE_VERSION,
+            fingerprint=fingerprint,
+            burn_in=chain.burn_in,
         )
-        return dataset.assign_coords({axis: np.arange(n) for axis, n in dataset.sizes.items()})
 
-    sampler = xr.Dataset(
-        {
-            "u": (("step", "walker", "coordinate"), chain.u),
-            "log_probability": (("step", "walker"), chain.log_probability),
-        },
-        attrs={
-            "format_version": FORMAT_VERSION,
-            "code_version": CODE_VERSION,
-            "fingerprint": fingerprint,
-            "burn_in": chain.burn_in,
-        },
-    )
-    groups = {
-        "posterior": group(posterior),
-        "sample_stats": group({"lp": log_probability}),
-        "sampler": sampler,
-    }
-    with atomic_path(path, overwrite=True) as draft:
-        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+
+def _add(group: Any, name: str, axes: tuple[str, ...], values: np.ndarray) -> Any:
+    for axis, size in zip(axes, values.shape, strict=True):
+        if axis not in group.dimensions:
+            group.dimensions[axis] = size
+    return group.create_variable(name, axes, data=values)
 
 
 def load_chain(path: Path, fingerprint: str) -> Chain:

@@ -1,9 +1,9 @@
 """An emcee move that uses the posterior's gradient.
 
-A step is a short Hamiltonian trajectory, and then a jump to an independent draw from a mixture of
-Student-t distributions, which lets walkers change modes. The mixture is learnt from an archive of
-earlier draws and then frozen, so the chain is Markov. Its components' covariances are also the
-trajectories' metrics. Each walker draws its own length of stride, so nothing is tuned.
+A step is a Hamiltonian trajectory, and then jumps to independent draws from a mixture of Student-t
+distributions, which let walkers change modes. The mixture, the trajectories' metric and their
+stride are learnt from an archive of earlier draws and then frozen, so the chain is Markov. Jumps
+are tried the more rarely the fewer of them a trial accepts.
 """
 
 from collections.abc import Callable
@@ -17,15 +17,21 @@ WIDENING = 1.05  # a proposal that is too narrow holds walkers in the tails
 MAX_ARCHIVE = 3000
 DRAWS_PER_COMPONENT = 30  # times the dimension
 MAX_COMPONENTS = 6
-LEAPS = 4
-STRIDES = (0.25, 0.65)  # in sigma, in 16 dimensions
+METRIC_DRAWS = 600
+DURATION = 3.5  # of a trajectory, in sigmas
+LEAPS = (3, 24)  # the fewest and the most
+STRIDES = (0.5, 1.25)  # each walker draws its own, in units of the learnt one
+ACCEPTANCE = 0.75
+TRIALS = 4
+GOOD_JUMPS = 0.4  # the share that must be accepted for one to be tried at every step
 FEW = 8  # dimensions: up to here a jump is as good as a trajectory, and there are more of them
 
 
 class Target(NamedTuple):
-    """`evaluate` maps (walker, u) to ln p and its gradient."""
+    """Both functions take (walker, u). The chain is exact even if `force` is not ∇ ln p."""
 
-    evaluate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+    log_probability: Callable[[np.ndarray], np.ndarray]
+    force: Callable[[np.ndarray], np.ndarray]
     size: int
 
     @classmethod
@@ -33,18 +39,14 @@ class Target(NamedTuple):
         """For a cheap function of (point, u) whose gradient is not known."""
         steps = 1e-6 * np.eye(size + 1, size, -1)[:, None]
 
-        def evaluate(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def force(u: np.ndarray) -> np.ndarray:
             values = log_probability((u + steps).reshape(-1, size)).reshape(size + 1, -1)
-            return values[0], (values[1:] - values[0]).T / 1e-6
+            return (values[1:] - values[0]).T / 1e-6
 
-        return cls(evaluate, size)
+        return cls(log_probability, force, size)
 
     def state(self, u: np.ndarray) -> emcee.State:
-        values, gradients = self.evaluate(u)
-        return emcee.State(u, log_prob=values, blobs=gradients)
-
-    def log_probability(self, u: np.ndarray) -> np.ndarray:
-        return self.evaluate(u)[0]
+        return emcee.State(u, log_prob=self.log_probability(u), blobs=self.force(u))
 
 
 def _fit_mixture(points: np.ndarray, components: int) -> tuple[np.ndarray, ...]:
@@ -68,18 +70,47 @@ def _fit_mixture(points: np.ndarray, components: int) -> tuple[np.ndarray, ...]:
     return 0.85 * count / n + 0.15 / components, mean, WIDENING * factor
 
 
-class LeapAndJump(emcee.moves.Move):
-    """The state's blobs are its gradients."""
+def _metric(points: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """A root of the geometric mean of the points' covariance and the inverse of the forces'.
 
-    def __init__(self, target: Target, archive: np.ndarray) -> None:
-        archive = archive[
-            np.linspace(0, len(archive) - 1, min(len(archive), MAX_ARCHIVE), dtype=int)
-        ]
-        components = len(archive) // (DRAWS_PER_COMPONENT * target.size)
+    For a normal posterior that is its covariance, however the points lie. For any other it is
+    between the width of the whole and that of its narrow places.
+    """
+    size = points.shape[1]
+    root = np.linalg.cholesky(np.atleast_2d(np.cov(points.T)) + 1e-12 * np.eye(size))
+    white = forces @ root
+    length = np.linalg.norm(white, axis=1, keepdims=True) + 1e-12
+    white *= np.minimum(1.0, 2 * np.median(length) / length)  # a few lie against a wall
+    stiffness, axes = np.linalg.eigh(np.atleast_2d(np.cov(white.T)))
+    return root @ axes * np.maximum(stiffness, 0.01) ** -0.25
+
+
+class LeapAndJump(emcee.moves.Move):
+    """The state's blobs are its forces. The target is only ever asked for `walkers` at a time."""
+
+    def __init__(self, target: Target, archive: np.ndarray, walkers: int) -> None:
+        def some(count: int) -> np.ndarray:
+            return archive[np.linspace(0, len(archive) - 1, count, dtype=int)]
+
+        self.target, points = target, some(min(len(archive), MAX_ARCHIVE))
+        components = len(points) // (DRAWS_PER_COMPONENT * target.size)
         components = min(max(components, 1), MAX_COMPONENTS)
-        self.target = target
-        self.weight, self.mean, self.factor = _fit_mixture(archive, components)
+        self.weight, self.mean, self.factor = _fit_mixture(points, components)
         self.whiten = np.linalg.inv(self.factor).swapaxes(1, 2)
+
+        points = some(walkers * -(-min(METRIC_DRAWS, 20 * target.size + 100) // walkers))
+        forces = np.concatenate([target.force(x) for x in np.split(points, len(points) // walkers)])
+        self.metric = _metric(points, forces)
+
+        random = np.random.default_rng(0)
+        self.stride, jumped = target.size**-0.25, 0.0
+        state = target.state(random.choice(points, walkers))
+        for trial in range(TRIALS):
+            state, _, chance = _metropolis(state, *self._leap(state, random), random)
+            self.stride *= np.exp(2 * (chance - ACCEPTANCE) / np.sqrt(1 + trial))
+            if trial:  # the mixture flatters the very points from which it was learnt
+                jumped += _metropolis(state, *self._jump(state, random), random)[2] / (TRIALS - 1)
+        self.jumps = 4.0 if target.size <= FEW else min(jumped / GOOD_JUMPS, 1.0)  # a step
 
     def log_mixture(self, u: np.ndarray) -> np.ndarray:
         """Up to a constant."""
@@ -89,19 +120,19 @@ class LeapAndJump(emcee.moves.Move):
         return np.logaddexp.reduce(norm[:, None] + power * np.log(base), axis=0)
 
     def _leap(self, state: emcee.State, random: Any) -> tuple[emcee.State, np.ndarray]:
-        walkers, size = state.coords.shape
-        stride = (
-            np.exp(random.uniform(*np.log(STRIDES), (walkers, 1, 1))) * (16 / max(size, 16)) ** 0.25
-        )
+        u, force = state.coords, state.blobs
+        stride = self.stride * np.exp(random.uniform(*np.log(STRIDES), (len(u), 1)))
         # A few short strides free a walker from a place that is much narrower than the rest.
-        stride[random.random_sample(walkers) < 0.1] /= 4
-        metric = stride * self.factor[random.choice(self.weight.size, walkers, p=self.weight)]
-        momentum = start = random.standard_normal((walkers, size))
-        for _ in range(LEAPS):
-            momentum = momentum + np.einsum("wi,wij->wj", state.blobs, metric) / 2
-            state = self.target.state(state.coords + np.einsum("wij,wj->wi", metric, momentum))
-            momentum = momentum + np.einsum("wi,wij->wj", state.blobs, metric) / 2
-        return state, (start**2 - momentum**2).sum(axis=1) / 2
+        stride[random.random(len(u)) < 0.1] /= 4
+        momentum = start = random.standard_normal(u.shape)
+        most = LEAPS[1] if self.target.size > FEW else LEAPS[0]
+        for _ in range(min(max(round(DURATION / self.stride), LEAPS[0]), most)):
+            momentum = momentum + stride * (force @ self.metric) / 2
+            u = u + stride * (momentum @ self.metric.T)
+            force = self.target.force(u)
+            momentum = momentum + stride * (force @ self.metric) / 2
+        trial = emcee.State(u, log_prob=self.target.log_probability(u), blobs=force)
+        return trial, (start**2 - momentum**2).sum(axis=1) / 2
 
     def _jump(self, state: emcee.State, random: Any) -> tuple[emcee.State, np.ndarray]:
         walkers, size = state.coords.shape
@@ -113,14 +144,22 @@ class LeapAndJump(emcee.moves.Move):
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, np.ndarray]:
         moved = np.zeros(len(state.coords), dtype=bool)
-        for kind in (self._leap, *[self._jump] * (4 if self.target.size <= FEW else 1)):
-            trial, hastings = kind(state, model.random)
-            gain = trial.log_prob - state.log_prob + hastings
-            accept = gain > -model.random.standard_exponential(gain.size)
-            state = emcee.State(
-                np.where(accept[:, None], trial.coords, state.coords),
-                log_prob=np.where(accept, trial.log_prob, state.log_prob),
-                blobs=np.where(accept[:, None], trial.blobs, state.blobs),
-            )
-            moved |= accept
+        jumps = int(self.jumps + model.random.random())
+        for kind in (self._leap, *[self._jump] * jumps):
+            state, accepted, _ = _metropolis(state, *kind(state, model.random), model.random)
+            moved |= accepted
         return state, moved
+
+
+def _metropolis(
+    state: emcee.State, trial: emcee.State, hastings: np.ndarray, random: Any
+) -> tuple[emcee.State, np.ndarray, float]:
+    """The next state, which walkers accepted their trials, and their mean chance of doing so."""
+    gain = np.nan_to_num(trial.log_prob - state.log_prob + hastings, nan=-np.inf)
+    accept = gain > -random.standard_exponential(gain.size)
+    state = emcee.State(
+        np.where(accept[:, None], trial.coords, state.coords),
+        log_prob=np.where(accept, trial.log_prob, state.log_prob),
+        blobs=np.where(accept[:, None], trial.blobs, state.blobs),
+    )
+    return state, accept, float(np.exp(np.minimum(gain, 0.0)).mean())

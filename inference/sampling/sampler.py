@@ -35,6 +35,7 @@ LEAST_STEPS = 100
 # A chain that mixes badly at this length becomes burn-in, and its proposals are learnt again.
 SECOND_THOUGHTS = {BURN_IN: 100, BURN_IN + 100: 400}
 KEPT_DRAWS = 4000
+INTERIM_DRAWS = 200  # that are named in the file of a chain that is still running
 SAVE_EVERY = 15.0  # s
 _SHAPING = {"observer", "priors", "likelihood", "posterior", "sampling", "methods", "model", "term"}
 
@@ -133,9 +134,9 @@ def sample(
     empty = np.empty((0, settings.walkers, target.size))
     chain = run.saved(inputs) or Chain(empty, empty[..., 0], BURN_IN)
 
-    def keep(status: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def keep(status: str, draws: int = KEPT_DRAWS) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         first = chain.burn_in if chain.steps > 0 else len(chain.u) // 2
-        kept = slice(first, None, max(1, (len(chain.u) - first) * settings.walkers // KEPT_DRAWS))
+        kept = slice(first, None, max(1, (len(chain.u) - first) * settings.walkers // draws))
         u, log_probability = chain.u[kept].reshape(-1, target.size), chain.log_probability[kept]
         named = describe(u)
         if run.file is not None:
@@ -157,12 +158,12 @@ def sample(
                 if chain.steps == SECOND_THOUGHTS.get(chain.burn_in) and needed > 3 * chain.steps:
                     chain, needed = replace(chain, burn_in=len(chain.u)), None
             if move is None or chain.steps <= 0:
-                move = LeapAndJump(target, _archive(chain, cloud))
+                move = LeapAndJump(target, _archive(chain, cloud), settings.walkers)
             chain = _extend(chain, move, cloud, run)
             total = needed and chain.burn_in + min(needed, settings.max_steps)
             run.report("Sampling", len(chain.u), total and max(total, len(chain.u)))
             if run.file is not None and time.monotonic() - saved_at > SAVE_EVERY:
-                keep("running")
+                keep("running", INTERIM_DRAWS)
                 saved_at = time.monotonic()
     except KeyboardInterrupt:
         if run.file is not None and len(chain.u):

@@ -104,7 +104,7 @@ def test_a_capped_chain_goes_on_under_a_higher_cap_and_opens_in_arviz(tmp_path):
     import arviz
 
     path = tmp_path / "chain.nc"
-    assert not run(path=path, settings=FitSettings(max_steps=50))[2].converged
+    assert not run(path=path, settings=FitSettings(max_steps=25))[2].converged
     u, named, diagnostics = run(path=path)
     assert diagnostics.converged and np.array_equal(u, run()[0])
     data = arviz.from_netcdf(path)
@@ -133,3 +133,20 @@ def test_a_damaged_or_newer_chain_is_refused(tmp_path):
     xarray.Dataset(attrs={"format_version": 99}).to_netcdf(path, group="sampler", engine="h5netcdf")
     with pytest.raises(InputError, match="newer"):
         run(path=path)
+
+
+def test_a_wrong_force_slows_the_chain_but_leaves_it_exact():
+    def standard(u):
+        return -(u**2).sum(axis=1) / 2
+
+    u = run(Target(standard, lambda u: -0.7 * (u - 0.2), 12))[0]
+    assert u.mean() == approx(0, abs=0.04) and u.std() == approx(1, abs=0.04)
+
+
+def test_jumps_are_tried_only_as_far_as_they_succeed():
+    def jumps(size):
+        target = Target(lambda u: -(u**2).sum(axis=1) / 2, lambda u: -u, size)
+        archive = np.random.default_rng(0).normal(size=(1000, size))
+        return moves.LeapAndJump(target, archive, 20).jumps
+
+    assert jumps(10) == 1 and jumps(200) < 0.25

@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from mock_observations import mock_atmospheres, mock_supernova
+from mock_observations import distorted, mock_atmospheres, mock_supernova
 from studies import print_table
 from timing import add_yardstick, cost_of, load_yardstick
 
@@ -26,7 +26,7 @@ def most_spectra(folder: Path) -> Path:
     """Write a mock supernova with as many nights as a fit takes, and return its file."""
     random, emulator = np.random.default_rng(0), load_emulator()
     models = mock_atmospheres(random, np.linspace(8, 38, MAX_NIGHTS).tolist())
-    spectra = [np.exp(emulator.predict(x).log_luminosity) for x in models]
+    spectra = [distorted(np.exp(emulator.predict(x).log_luminosity), seed=0) for x in models]
     ages = [float(emulator.predict(x).age_days) for x in models]
     mock = mock_supernova(ages, spectra, random, redshift=0.01, distance_mpc=45.0)
     assert mock.photometry and mock.reddening

@@ -154,6 +154,33 @@ class LightCurve:
         return f"<LightCurve {self.band}, {self.mjd.size} points>"
 
 
+class Variant(NamedTuple):
+    """The distance under another choice. If that cannot be run it is None, and `note` says why."""
+
+    variant: str
+    distance_mpc: Interval | None
+    note: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"distance_mpc": self.distance_mpc and self.distance_mpc.to_dict()}
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast:
+    """Each day after the last spectrum, for `xiphot.plan`.
+
+    `mag` and `mag_error` are (day, band). `error_ratio` is the distance's error with one more
+    spectrum on that day, over the present one.
+    """
+
+    mjd: np.ndarray
+    bands: tuple[str, ...]
+    mag: np.ndarray
+    mag_error: np.ndarray
+    error_ratio: np.ndarray
+    range_end_age_days: float
+
+
 @dataclass(frozen=True)
 class Verification:
     """The Monte Carlo code run at the best fit.
@@ -291,12 +318,15 @@ class DistanceResult(Result):
     Tailored EPM adds those that docs/commands.md lists, and among them `level`, the zero point of
     ln ξ: distance_mpc × exp(-level) is the distance at a zero point of 0. settings["priors"] holds
     their priors. The terms of `error_budget` are in Mpc, and add in quadrature to the distance's
-    error. `light_curves` has one entry for each band of the photometry.
+    error. `light_curves` has one entry for each band of the photometry, and `robustness` one for
+    each variant, if they were asked for. `forecast` is what `xiphot.plan` reads.
     """
 
     method: str  # "tailored" or "classical"
     error_budget: dict[str, float]
     light_curves: tuple[LightCurve, ...] = ()
+    robustness: tuple[Variant, ...] = ()
+    forecast: Forecast | None = None
 
     @property
     def distance_mpc(self) -> Interval:
@@ -313,4 +343,5 @@ class DistanceResult(Result):
             "explosion_mjd": self.explosion_mjd.to_dict(),
             "error_budget_mpc": self.error_budget,
             "epochs": [epoch.to_dict() for epoch in self.epochs],
+            "robustness": [variant.to_dict() for variant in self.robustness],
         }

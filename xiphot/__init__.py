@@ -23,6 +23,7 @@ _HOMES = {
     "fit": "xiphot.fitting",
     "distance": "xiphot.fitting",
     "demo": "xiphot.fitting",
+    "plan": "xiphot.planning",
     "load_result": "xiphot.report.loading",
     "hubble": "xiphot.sample.command",
     "log_probability": "xiphot.probability",

@@ -146,6 +146,7 @@ def distance(
     bands: str | Sequence[str] | None = None,
     population: bool = True,
     shell: bool = True,
+    robustness: bool = False,
     default_masks: bool = True,
     calibration: Any = None,
     settings: File | Mapping[str, Any] | None = None,
@@ -170,12 +171,19 @@ def distance(
         EPM, and BVI for classical. The published sources have only BV, BVI, VI and JHK.
     population: tie the epochs of tailored EPM to the laws that supernovae follow with age.
     shell: let tailored EPM fit a swept-up shell, which raises the density at early times.
+    robustness: also give the distance under the usual variants of tailored EPM, such as each
+        epoch and each band left out, and that of classical EPM.
 
     The other options are those of `fit`.
     """
     check_method(method, source)
     if method == "classical" and verify:
         raise InputError("Classical EPM has no best model to --verify. Leave it out.")
+    if method == "classical" and robustness:
+        raise InputError(
+            "--robustness varies tailored EPM, and has classical EPM among its variants. "
+            "Leave out --method classical."
+        )
     counts = given(walkers=walkers, max_steps=max_steps, effective_samples=effective_samples)
     chosen = to_fit_settings(settings, calibration, default_masks, population, shell, **counts)
     if not isinstance(supernova, Supernova):
@@ -192,6 +200,7 @@ def distance(
         from inference.methods.tailored import tailored_distance
 
         run |= {"bands": names, "verify": verify, "threads": to_threads(threads)}
+        run |= {"robustness": robustness, "look_ahead": True}
         work = partial(tailored_distance, supernova, **run)
     else:
         from inference.methods.classical import classical_distance
@@ -208,6 +217,7 @@ def distance(
 def demo(
     *,
     physics: str | None = None,
+    robustness: bool = False,
     max_steps: int | None = None,
     verify: bool = False,
     seed: int = 0,
@@ -219,6 +229,7 @@ def demo(
     return distance(
         shipped("sn1999em", "sn1999em.toml"),
         physics=physics,
+        robustness=robustness,
         max_steps=max_steps,
         verify=verify,
         seed=seed,

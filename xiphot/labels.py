@@ -61,6 +61,15 @@ LABELS = {
     "velocity_error": Label("own error in ln v", r"$\Delta\ln v$"),
     "misfit": Label("misfit amplitude", "misfit", "%", 0.01),
 }
+BUDGET_TERMS = {
+    "level": "ξ zero point",
+    "shell": "shell (δ and its density)",
+    "scatter": "this supernova's own errors in ξ and velocity",
+    "noise": "noise of the spectra",
+    "calibration": "flux calibration of the spectra",
+    "misfit": "misfit of the models",
+    "priors": "population and other priors",
+}
 
 
 def label(name: str) -> Label:
@@ -91,7 +100,7 @@ def epoch_title(epoch: Epoch) -> str:
 
 def budget_term(name: str) -> str:
     """Return the words for a term of the error budget."""
-    return {"level": "ξ zero point"}.get(name, name.replace("_", " "))
+    return BUDGET_TERMS.get(name, name.replace("_", " "))
 
 
 def rounded(name: str, interval: Interval) -> tuple[str, str, str]:

@@ -5,6 +5,7 @@ luminosities, and the light curve the flux.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from core_mc.blas import one_blas_thread
 from inference.checks.budget import error_budget, shares_of_variance
@@ -19,8 +20,10 @@ from inference.methods.atmospheres import (
     sampled,
     settings_of,
 )
+from inference.methods.forecast import forecast
 from inference.methods.light_curves import light_curves, with_magnitudes
 from inference.methods.problems import supernova_problem
+from inference.methods.robustness import variants
 from inference.observations import Supernova
 from inference.results import DistanceResult
 from inference.sampling.chain_file import ChainFile
@@ -48,9 +51,12 @@ def tailored_distance(
     threads: int = 1,
     progress: Progress | None = None,
     approximate: bool = False,
+    robustness: bool = False,
+    look_ahead: bool = False,
 ) -> DistanceResult:
     """Fit all spectra, and the light curve in `bands` (by default all).
 
+    `robustness` adds the usual variants, and `look_ahead` the forecast of the coming nights.
     The other arguments are those of `inference.methods.one_spectrum.fit_spectrum`.
     """
     run = Run(settings or FitSettings(), seed, chain, progress)
@@ -64,7 +70,7 @@ def tailored_distance(
     fit, best, samples = *posterior[:2], {name: posterior.samples[name] for name in shared}
     epochs, of_spectra = epochs_of(posterior, OF_EPOCHS, run, verify, threads)
     epochs, of_magnitudes = with_magnitudes(posterior, supernova, epochs)
-    return DistanceResult(
+    result = DistanceResult(
         name=supernova.name,
         redshift=supernova.redshift,
         method="tailored",
@@ -72,6 +78,7 @@ def tailored_distance(
         samples=samples,
         error_budget=error_budget(samples, shares_of_variance(fit, best)),
         light_curves=light_curves(posterior, supernova),
+        forecast=forecast(fit, best) if look_ahead else None,
         diagnostics=posterior.diagnostics,
         cautions=each_cause_once(
             *cautions,
@@ -90,3 +97,6 @@ def tailored_distance(
             "typicality": typicality(best) if run.settings.population else None,
         },
     )
+    if robustness:
+        return replace(result, robustness=variants(supernova, result, fit, best, run))
+    return result

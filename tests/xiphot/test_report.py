@@ -186,7 +186,8 @@ def test_a_figure_that_fails_costs_only_itself(made_up_distance, tmp_path, monke
     result = write_report(made_up_distance(), tmp_path, {})
     assert "corner.pdf could not be written (ZeroDivisionError" in result.warnings[-1]
     assert json.loads((tmp_path / "results.json").read_text())["warnings"] == result.warnings
-    assert {path.name for path in tmp_path.iterdir()} == set(OUTPUTS) - {"corner.pdf", "ions.pdf"}
+    unasked = {"ions.pdf", "robustness.pdf", "robustness.ecsv"}
+    assert {path.name for path in tmp_path.iterdir()} == set(OUTPUTS) - {"corner.pdf", *unasked}
 
 
 def test_values_are_rounded_to_their_errors():

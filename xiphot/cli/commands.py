@@ -41,6 +41,7 @@ def xiphot(
 def demo(
     context: typer.Context,
     physics: o.Physics = None,
+    robustness: o.Robustness = False,
     max_steps: o.MaxSteps = None,
     verify: o.Verify = False,
     seed: o.Seed = 0,
@@ -152,6 +153,7 @@ def distance(
     ] = None,
     population: o.Population = True,
     shell: o.Shell = True,
+    robustness: o.Robustness = False,
     default_masks: o.DefaultMasks = True,
     calibration: o.Calibration = None,
     settings: o.FitSettings = None,
@@ -169,6 +171,20 @@ def distance(
 ) -> None:
     """Measure a supernova's distance and explosion date."""
     run(context, report_name=f"{supernova.stem}-{method}")
+
+
+@app.command()
+def plan(
+    context: typer.Context,
+    result: Annotated[Path, typer.Argument(help="The folder that `distance` wrote.")],
+    start: Annotated[
+        float | None, option("The first night; by default that after the latest data.", "MJD")
+    ] = None,
+    nights: Annotated[int, option("How many nights.", "N")] = 14,
+    json: o.Json = False,
+) -> None:
+    """Forecast the coming nights' magnitudes, and what one more spectrum would gain."""
+    run(context)
 
 
 @app.command()

@@ -59,6 +59,9 @@ Encoding = Annotated[str | None, option("Encoding of a text file, such as cp1252
 
 Population = Annotated[bool, option("Tie the epochs to how supernovae evolve with age.")]
 Shell = Annotated[bool, option("Allow for a swept-up shell at early times.")]
+Robustness = Annotated[
+    bool, switch("--robustness", "Also give the distance under the usual variants.")
+]
 DefaultMasks = Annotated[bool, option("Mask telluric bands, Na D and narrow host lines.")]
 Calibration = Annotated[float | None, option("Size of smooth flux-calibration errors.", "FRACTION")]
 FitSettings = Annotated[Path | None, option("Further choices of the fit.", "F.toml")]

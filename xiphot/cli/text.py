@@ -16,6 +16,8 @@ EPOCH_COLUMNS = (
 def describe(command: str, summary: Summary) -> str:
     if command in ("fit", "distance", "demo"):
         lines = _posterior(summary)
+    elif command == "plan":
+        lines = _plan(summary)
     elif command == "hubble":
         from xiphot.cli import sample_text
 
@@ -115,6 +117,13 @@ def _posterior(summary: Summary) -> Iterator[str]:
                 cells = ([interval(name, each) for name in names] for each in own)
                 yield ""
                 yield from _columns([*head, *([x, *y] for x, y in zip(dates, cells, strict=True))])
+    if variants := summary.get("robustness"):
+        yield ""
+        table = [["variant", "distance (Mpc)"]]
+        for x in variants:
+            found = interval("distance_mpc", x) if x["distance_mpc"] else "not possible"
+            table.append([x["variant"], found, x["note"]])
+        yield from _columns(table)
     for epoch in epochs or [summary]:
         if check := epoch["verification"]:
             yield (
@@ -124,6 +133,27 @@ def _posterior(summary: Summary) -> Iterator[str]:
     if summary["converged"]:  # otherwise the message is among the warnings
         yield f"\n{summary['diagnostics']['message']}"
     yield f"\nReport: {summary['report']}"
+
+
+def _plan(summary: Summary) -> Iterator[str]:
+    from xiphot.labels import calendar_date
+
+    nights, end, error = summary["nights"], summary["range_end_mjd"], summary["distance_error_mpc"]
+    yield f"{summary['name']} is at {summary['distance_mpc']['median']:.4g} ± {error:.3g} Mpc."
+    if nights:
+        yield "The gain is the share of that error that one more spectrum would remove.\n"
+        rows = [["date (UTC)", "MJD", "age (d)", "gain", *nights[0]["magnitudes"]]]
+        for x in nights:
+            age = f"{x['age_days']:.1f}" + "*" * (not x["in_range"])
+            mags = (_measured(y["mag"], y["error"], ".2f") for y in x["magnitudes"].values())
+            rows.append([x["date"], f"{x['mjd']:.1f}", age, f"{x['shrinkage']:.1%}", *mags])
+        yield from _columns(rows)
+    yield (
+        f"\nThe models' range ends at an age of {summary['range_end_age_days']:.0f} d, on "
+        f"{calendar_date(end)} (MJD {end:.1f})."
+        + " Nights beyond it (*) are extrapolated."
+        * any(not x["in_range"] for x in nights)
+    )
 
 
 def _training(summary: Summary) -> Iterator[str]:

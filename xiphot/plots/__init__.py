@@ -16,6 +16,7 @@ from xiphot.plots.samples import (  # noqa: E402
 )
 from xiphot.plots.spectra import fits  # noqa: E402
 from xiphot.plots.style import save  # noqa: E402
+from xiphot.plots.variants import robustness  # noqa: E402
 
 __all__ = [
     "atmosphere",
@@ -30,6 +31,7 @@ __all__ = [
     "left_out",
     "light_curve",
     "model",
+    "robustness",
     "save",
     "spectrum",
     "theta_over_v",

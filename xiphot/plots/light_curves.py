@@ -1,6 +1,7 @@
 """The light curves, with all that dates the explosion."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ BLUE_TO_RED = LinearSegmentedColormap.from_list(
 )
 BEFORE, AFTER = 6.0, 12.0  # d that are shown around the explosion and the last spectrum
 FURTHEST_LIMIT = 20.0  # d further back, to show the last limit before the explosion
-APART = 0.7  # mag, at least, between neighbouring bands
+APART, NEAREST = 0.7, 0.4  # mag between neighbouring bands: at their names, and anywhere
 LEFT, RIGHT, BOTTOM, TOP, STRIP = 0.48, 0.68, 0.62, 0.36, 0.4  # inches
 
 
@@ -85,11 +86,22 @@ def _offsets(
     for curve in curves:
         seen, near = ~curve.upper_limit, _inside(curve.mjd, span)
         rows = next(x for x in (seen & near, seen, np.ones_like(seen)) if x.any())
-        levels.append(np.median(curve.mag[rows][-5:]))
-    steps = np.minimum(np.floor(2 * (-np.diff(levels) - APART)) / 2, 0)
+        levels.append(np.median(curve.mag[rows][-3:]))
+    gaps = [_least_gap(*pair, span) for pair in pairwise(curves)]
+    room = np.fmin(-np.diff(levels) - APART, np.subtract(gaps, NEAREST))
+    steps = np.minimum(np.floor(2 * room) / 2, 0)
     offsets = np.r_[0, np.cumsum(steps)]
     offsets -= offsets[len(offsets) // 2]
     return offsets, levels + offsets
+
+
+def _least_gap(blue: LightCurve, red: LightCurve, span: tuple[float, float]) -> float:
+    """The least blue − red of two models, as colours change with age. NaN without them."""
+    dates = blue.model_mjd[_inside(blue.model_mjd, span)]
+    if not dates.size or not red.model_mjd.size:
+        return np.nan
+    bluer, redder = (np.interp(dates, x.model_mjd, x.model[0]) for x in (blue, red))
+    return float((bluer - redder).min())
 
 
 def _draw_band(
@@ -102,7 +114,8 @@ def _draw_band(
 ) -> None:
     x, y, near = curve.mjd - origin, curve.mag + offset, _inside(curve.mjd, span)
     seen = near & ~curve.upper_limit
-    unused = seen & ~curve.fitted & bool(curve.model_mjd.size)
+    on_the_rise = curve.mjd <= curve.rise_mjd.max(initial=-np.inf) + 1e-6
+    unused = seen & ~curve.fitted & ~on_the_rise & bool(curve.model_mjd.size)
     axes.vlines(x[seen], (y - curve.error)[seen], (y + curve.error)[seen], color=colour, lw=0.5)
     for rows, marker, face, kind in (
         (seen & ~unused, "o", colour, "measured"),

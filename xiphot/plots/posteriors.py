@@ -22,7 +22,7 @@ from xiphot.plots.style import (
     for_print,
 )
 
-OF_A_DISTANCE = ("distance_mpc", "explosion_mjd", "ebv", "shell", "redshift")
+OF_A_DISTANCE = ("distance_mpc", "explosion_mjd", "ebv", "delta_days", "redshift")
 OF_A_SPECTRUM = ("t_eff", "v_ph", "rho_ph", "density_index", "metallicity", "ebv")
 SHARES, SHADES = (0.95, 0.68), ("#cce3f0", "#66aad1")
 BINS = 24
@@ -61,7 +61,7 @@ def corner(result: Result, names: Sequence[str] | None = None) -> Figure:
             axes.stairs(*np.histogram(columns[row], BINS, spans[row]), color=MONTE_CARLO)
             value, up, down = rounded(free[row], result.parameters[free[row]])
             text = f"${value}^{{{up}}}_{{{down}}}$" if up else value
-            axes.set_title(text, fontsize=8, y=1, pad=4)
+            axes.set_title(text, fontsize=7 if cell < 0.8 else 8, y=1, pad=4)
             axes.set_yticks([])
         else:
             _contours(axes, columns[column], columns[row], (spans[column], spans[row]))

@@ -22,7 +22,7 @@ from xiphot.plots.style import (
     mark_lines,
 )
 
-LEFT, RIGHT, TOP, BOTTOM = 0.48, 0.06, 0.75, 0.4  # inches
+LEFT, RIGHT, TOP, BOTTOM = 0.48, 0.13, 0.75, 0.4  # inches
 SPECTRUM, RESIDUAL, GAP = 0.95, 0.36, 0.05
 MOST_ROWS = 6  # that fit a page; more epochs take two columns
 

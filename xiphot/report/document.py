@@ -44,10 +44,10 @@ def embedded(pdf: Path, caption: str) -> Html:
 
 
 def interval(name: str, values: Interval) -> Html:
-    value, up, down = rounded(name, values)
+    value, up, down = (text.replace("-", "−") for text in rounded(name, values))
     if not up:
         return join(value, " (fixed)")
-    errors = (tag("span", text) for text in (f" {up}", " " + down.replace("-", "−")))
+    errors = (tag("span", text) for text in (f" {up}", f" {down}"))
     return join(value, tag("span", *errors, class_="errors"))
 
 

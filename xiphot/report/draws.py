@@ -41,6 +41,7 @@ def write_draws(result: Result, path: Path) -> None:
             for x in result.epochs
         ],
         "light_curves": getattr(result, "light_curves", ()),
+        "forecast": getattr(result, "forecast", None),
     }
     layout = json.dumps(outline(content, ""))
     with atomic_path(path) as draft:

@@ -22,8 +22,8 @@ from xiphot.arguments import File
 CHAIN, RESULTS, PAGE = "chain.nc", "results.json", "report.html"
 DRAWS, LATEX = "draws.npz", "epochs.tex"
 UNFINISHED = ".unfinished"
-FIGURES = ("light_curve", "fits", "corner", "theta_over_v", "ions")
-TABLES = ("parameters", "epochs", "spectra")
+FIGURES = ("light_curve", "fits", "corner", "theta_over_v", "robustness", "ions")
+TABLES = ("parameters", "epochs", "spectra", "robustness")
 OUTPUTS = (
     PAGE,
     *(f"{x}.pdf" for x in FIGURES),

@@ -19,8 +19,11 @@ from inference.results import (
     Caution,
     Diagnostics,
     Epoch,
+    Forecast,
+    Interval,
     LightCurve,
     SpectrumComparison,
+    Variant,
     Verification,
 )
 from xiphot.arguments import File
@@ -114,7 +117,18 @@ def _result(
         method=summary["method"],
         error_budget=summary["error_budget_mpc"],
         light_curves=tuple(LightCurve(**_known(LightCurve, x)) for x in stored["light_curves"]),
+        robustness=tuple(
+            Variant(x["variant"], x["distance_mpc"] and Interval(**x["distance_mpc"]), x["note"])
+            for x in summary.get("robustness", ())
+        ),
+        forecast=_forecast(stored.get("forecast")),
     )
+
+
+def _forecast(stored: dict[str, Any] | None) -> Forecast | None:
+    if stored is None:
+        return None
+    return Forecast(**_known(Forecast, stored | {"bands": tuple(stored["bands"])}))
 
 
 def _known(record: type, values: dict[str, Any]) -> dict[str, Any]:

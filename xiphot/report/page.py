@@ -6,15 +6,18 @@ from typing import Any
 
 from core_mc.version import CODE_VERSION
 from inference.results import DistanceResult, Result
+from inference.settings import RETIRED
 from xiphot.labels import budget_term, calendar_date, epoch_title, heading, label, of_epoch, ordered
 from xiphot.report.document import document, embedded, interval, warning_list
 from xiphot.report.markup import Html, bullets, join, table, tag
 from xiphot.serialise import inline, plain
 
 CAPTIONS = {
-    "light_curve": "The light curves as observed, and the date of explosion. The grey band is "
-    "that date's 68% interval, and below is its posterior, between arrowheads at the bounds of "
-    "its prior. Dotted lines mark the epochs.",
+    "light_curve": "The light curves as observed, and the date of explosion. Where they were "
+    "fitted, a solid line is the physical model with its 68% band, before any allowance for "
+    "misfit, and a dashed one is the rise that dates the explosion. The grey band is that date's "
+    "68% interval, and below is its posterior, with arrowheads at the bounds of its prior. Dotted "
+    "lines mark the epochs.",
     "fits": "Data (black) and best model (orange), which is reddened and multiplied by the fitted "
     "flux calibration. Below each is data / model − 1, in the band of noise, emulator error and "
     "misfit that the likelihood allowed. Grey ranges are masked. Lines are marked at rest.",
@@ -24,16 +27,22 @@ CAPTIONS = {
     "theta_over_v": "Angular radius θ = R/D over photospheric velocity. The line is the rest-frame "
     "age, plus δ where that is fitted, over the distance. Its band holds the errors that the "
     "epochs share.",
+    "robustness": "The distance under each variant, with its 68% interval. The band is the fit's "
+    "own. A tailored variant moves and stretches that interval as its optimum and curvature "
+    "differ from the fit's; classical EPM takes the fit's velocities.",
 }
 MISFIT = {
     "rms": ("rms residual, less noise", ".1%"),
     "unusual_rms": ("beyond the usual misfit", ".1%"),
     "features_rms": ("rms of the features", ".1%"),
     "explained": ("their variance explained", ".0%"),
+    "blue_end": ("blue end off by", ".0%"),
+    "red_end": ("red end off by", ".0%"),
     "noise_rms": ("noise of a bin", ".1%"),
     "noise_factor": ("fitted factor on the noise", ".2f"),
     "length_km_s": ("correlation length (km/s)", ".0f"),
 }
+LEAST_END = 0.01  # an end that is off by less at every epoch gets no column
 CITATIONS = (
     f"xiphot {CODE_VERSION}, as its CITATION.cff gives it.",
     "The physics of the models: Vogl, Sim, Noebauer, Kerzendorf & Hillebrandt 2019, A&A 621, A29.",
@@ -58,14 +67,16 @@ def render_page(
     def shown(name: str) -> list[Html]:
         return [pictures[name]] if name in pictures else []
 
+    settings = {name: x for name, x in result.settings.items() if name not in RETIRED}
     sections = {
         "Warnings": [warning_list(result.warnings)],
         "Light curve": shown("light_curve"),
         "Fits": [*shown("fits"), *_fit_quality(result), *shown("ions")],
         "Posterior": [parameter_table(result), *shown("corner")],
         "Expansion": [*shown("theta_over_v"), *_distance_tables(result)],
+        "Robustness": [*shown("robustness"), *_variants(result)],
         "Diagnostics": [_diagnostics(result)],
-        "Settings": [table([("redshift", result.redshift), *_flatten(plain(result.settings))])],
+        "Settings": [table([("redshift", result.redshift), *_flatten(plain(settings))])],
         "How the files were read": [join(tag("h3", x), bullets(y)) for x, y in notes.items()],
         "What to cite": [_citations(result)],
     }
@@ -107,6 +118,9 @@ def picture(pdf: Path) -> Html:
 def _fit_quality(result: Result) -> Iterator[Html]:
     if misfits := [epoch for epoch in result.epochs if epoch.misfit]:
         keys = [key for key in MISFIT if key in misfits[0].misfit]
+        for end in {"blue_end", "red_end"} & set(keys):
+            if max(epoch.misfit[end] for epoch in misfits) < LEAST_END:
+                keys.remove(end)
         yield tag("h3", "Misfit")
         cells = [{x: format(e.misfit[x], MISFIT[x][1]) for x in keys} for e in misfits]
         body = ([epoch_title(e), *row.values()] for e, row in zip(misfits, cells, strict=True))
@@ -156,7 +170,24 @@ def _distance_tables(result: Result) -> Iterator[Html]:
     yield table(rows, ["epoch", *map(epoch_title, result.epochs)])
     if budget := result.error_budget:
         yield tag("h3", "Error budget of the distance, to add in quadrature")
-        yield table((budget_term(term), f"{mpc:.2f} Mpc") for term, mpc in budget.items())
+        terms = sorted(((mpc, term) for term, mpc in budget.items() if mpc > 0), reverse=True)
+        distance = result.distance_mpc.median
+        yield table(
+            (budget_term(term), f"{mpc:.2f} Mpc", f"{mpc / distance:.1%}") for mpc, term in terms
+        )
+
+
+def _variants(result: Result) -> Iterator[Html]:
+    if not isinstance(result, DistanceResult) or not result.robustness:
+        return
+    rows: list[Sequence[str]] = [["the fit", interval("distance_mpc", result.distance_mpc), "", ""]]
+    for name, found, note in result.robustness:
+        if found is None:
+            rows.append([name, "not possible", "", note])
+        else:
+            change = f"{found.median / result.distance_mpc.median - 1:+.1%}".replace("-", "−")
+            rows.append([name, interval("distance_mpc", found), change, note])
+    yield table(rows, ["variant", heading("distance_mpc"), "change", "note"])
 
 
 def _diagnostics(result: Result) -> Html:

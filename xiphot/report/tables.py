@@ -13,7 +13,7 @@ SPECTRUM_COLUMNS = ("wavelength", "flux", "error", "model", "model_error", "cali
 
 
 def write_tables(result: Result, folder: Path) -> None:
-    """Write parameters.ecsv and, where the result has them, epochs.ecsv and spectra.ecsv."""
+    """Write parameters.ecsv and, where the result has them, its epochs, variants and spectra."""
     meta = {"name": result.name, "converged": result.converged, "warnings": result.warnings}
 
     def write(name: str, columns: dict[str, Any], units: dict[str, str]) -> None:
@@ -26,6 +26,8 @@ def write_tables(result: Result, folder: Path) -> None:
 
     if isinstance(result, DistanceResult):
         write("epochs", *_epochs(result))
+        if result.robustness:
+            write("robustness", *_variants(result))
 
     fitted = {n: e.spectrum for n, e in enumerate(result.epochs, 1) if e.spectrum is not None}
     if fitted:
@@ -33,6 +35,15 @@ def write_tables(result: Result, folder: Path) -> None:
         for name in SPECTRUM_COLUMNS:
             columns[name] = np.concatenate([getattr(s, name) for s in fitted.values()])
         write("spectra", columns, {"wavelength": "Angstrom"})
+
+
+def _variants(result: DistanceResult) -> tuple[dict[str, Any], dict[str, str]]:
+    names, intervals, notes = zip(*result.robustness, strict=True)
+    ends = np.ma.masked_invalid([x or (np.nan,) * 3 for x in intervals]).T
+    columns = dict(
+        zip(("distance_mpc", "distance_mpc_low", "distance_mpc_high"), ends, strict=True)
+    )
+    return {"variant": names, **columns, "note": notes}, dict.fromkeys(columns, "Mpc")
 
 
 def _epochs(result: DistanceResult) -> tuple[dict[str, Any], dict[str, str]]:

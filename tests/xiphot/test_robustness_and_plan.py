@@ -1,0 +1,126 @@
+"""On the bundled supernova, with the normal approximation in place of every tailored chain."""
+
+import json
+import shutil
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from pytest import approx
+
+import xiphot
+from core_mc.shipped import shipped
+from inference.methods import tailored
+from inference.methods.problems import supernova_problem
+from inference.posterior.optimum import find_optimum
+from inference.posterior.refit import LogDistance
+from inference.results import Interval, Variant
+from inference.settings import FitSettings
+from xiphot.readers import read_supernova
+
+SUPERNOVA = read_supernova(shipped("sn1999em", "sn1999em.toml"))
+
+
+def quick(supernova=SUPERNOVA, **options):
+    with pytest.MonkeyPatch.context() as patch:
+        approximate = partial(tailored.tailored_distance, approximate=True)
+        patch.setattr(tailored, "tailored_distance", approximate)
+        return xiphot.distance(supernova, **options)
+
+
+def searched(supernova=SUPERNOVA, bands=None):
+    """ln D by a search of its own, which shares no start with a refit."""
+    problem, _ = supernova_problem(supernova, bands, FitSettings(), xiphot.load_emulator())
+    return LogDistance.at(find_optimum(problem)[1][0])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("robust")
+    quick(robustness=True, out=out)
+    return out
+
+
+def test_every_variant_is_in_the_json_the_table_and_the_page(folder):
+    result, page = xiphot.load_result(folder), (folder / "report.html").read_text()
+    listed = json.loads((folder / "results.json").read_text())["robustness"]
+    assert [x.to_dict() for x in result.robustness] == listed
+    assert len(listed) == 5 + 3 + 2 + 2 + 3 + 3 and all(x["distance_mpc"] for x in listed)
+    assert list(Table.read(folder / "robustness.ecsv")["variant"]) == [x["variant"] for x in listed]
+    assert "without band B" in page and "robustness.pdf" in page and ">drift<" not in page
+    assert "report" not in [caution.code for caution in result.cautions]
+    e96, d05 = (x.distance_mpc.median for x in result.robustness[:-3:-1])
+    assert e96 < 0.85 * d05  # as their factors are
+
+
+def test_a_variant_moves_as_a_fit_of_its_own_does():
+    """A band that is 0.3 mag too faint pulls the distance, until it is left out."""
+    table = SUPERNOVA.photometry
+    wrong = replace(table, mag=table.mag + 0.3 * (table.band == "I"))
+    supernova = replace(SUPERNOVA, photometry=wrong, spectra=SUPERNOVA.spectra[2:4])
+    result = quick(supernova, bands="VI", robustness=True)
+    found = {x.variant.split(" (")[0]: x.distance_mpc for x in result.robustness}
+    start, moved = searched(supernova, ["V", "I"]), []
+    for name, own in {
+        "without band I": searched(supernova, ["V"]),
+        "without epoch 1": searched(replace(supernova, spectra=supernova.spectra[1:]), ["V", "I"]),
+    }.items():
+        moved.append(np.log(found[name].median / result.distance_mpc.median))
+        assert moved[-1] == approx(own.centre - start.centre, abs=0.02)
+    assert np.abs(moved).max() > 0.03
+
+
+def test_what_cannot_be_run_is_listed_with_its_reason():
+    single = replace(SUPERNOVA, spectra=SUPERNOVA.spectra[2:3])
+    result = quick(single, bands="V", shell=False, robustness=True)
+    refused = {x.variant: x.note for x in result.robustness if x.distance_mpc is None}
+    assert len(refused) == 5 and "only band" in refused["without band V"]
+    assert "only epoch" in result.robustness[0].note
+    assert "BVI" in refused["classical EPM, D05's factors"]
+    assert Variant("no shell", result.distance_mpc, "The fit itself is so.") in result.robustness
+    assert len(xiphot.plots.robustness(result).axes[0].texts) == 5
+    with pytest.raises(xiphot.InputError, match="Leave out --method classical"):
+        xiphot.distance(SUPERNOVA, method="classical", robustness=True)
+
+
+def test_the_forecast_meets_magnitudes_and_a_spectrum_that_were_hidden():
+    table, last = SUPERNOVA.photometry, SUPERNOVA.spectra[2].mjd
+    columns = {k: x[table.mjd < last + 1] for k, x in vars(table).items() if type(x) is np.ndarray}
+    early = replace(SUPERNOVA, photometry=replace(table, **columns), spectra=SUPERNOVA.spectra[:3])
+    result = quick(early)
+    for mjd, mag, _ in zip(*table.light_curve("B"), strict=True):
+        if mjd > last + 1:
+            found = xiphot.plan(result, start=mjd, nights=1).nights[0].magnitudes["B"]
+            assert abs(found["mag"] - mag) < 3 * found["error"] < 0.6
+    assert mag - early.photometry.light_curve("B")[1][-1] > 3 * found["error"]  # it has faded
+
+    hidden = SUPERNOVA.spectra[-1]
+    after = searched(replace(early, spectra=(*early.spectra, hidden)))
+    (night,) = xiphot.plan(result, start=hidden.mjd, nights=1).nights
+    # A real spectrum also moves the optimum, so only the size of the gain can be foretold.
+    assert 0.5 < night.shrinkage / (1 - after.sigma / searched(early).sigma) < 2
+
+
+def test_plan_reads_a_folder_and_says_where_the_models_end(folder, cli):
+    plan = cli("plan --nights 100 --json", folder).json
+    nights = plan["nights"]
+    assert plan["format_version"] == 1 and list(nights[0]["magnitudes"]) == ["B", "V", "I"]
+    assert nights[0]["mjd"] == approx(SUPERNOVA.photometry.mjd.max() + 1)
+    assert [x["in_range"] for x in nights] == [x["age_days"] <= 45 for x in nights]
+    assert not nights[-1]["in_range"] and "no forecast" in plan["warnings"][0]
+    assert nights[0]["magnitudes"]["V"]["error"] < nights[-1]["magnitudes"]["V"]["error"]
+    assert Interval(**plan["distance_mpc"]).error > nights[0]["distance_error_mpc"]
+    assert "range ends at an age of 45 d" in cli("plan", folder).out
+    assert "not one of the coming nights" in cli("plan --start 2451510", folder).err
+
+
+def test_an_older_folder_opens_but_has_no_plan(folder, cli, tmp_path):
+    older = shutil.copytree(folder, tmp_path / "older", ignore=shutil.ignore_patterns("*.npz"))
+    summary = json.loads((older / "results.json").read_text())
+    del summary["robustness"]
+    (older / "results.json").write_text(json.dumps(summary))
+    assert xiphot.load_result(older).robustness == ()
+    outcome = cli("plan", older)
+    assert outcome.status == 2 and "Run `xiphot distance` again" in outcome.err

@@ -1,0 +1,124 @@
+"""The coming nights of a supernova, from the forecast that its fit has stored."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core_mc.errors import InputError
+from inference.results import DistanceResult, Forecast, Interval, Result
+from xiphot.arguments import File, to_count, to_number
+from xiphot.labels import calendar_date
+from xiphot.report.loading import load_result
+
+FORMAT_VERSION = 1
+
+
+class Night(NamedTuple):
+    """One night of a plan.
+
+    magnitudes: by band, the forecast `mag` and its one-sigma `error`, without photon noise.
+    distance_error_mpc: the distance's error if one more spectrum were taken on this night alone.
+    shrinkage: the fraction by which that is smaller than the present error.
+    in_range: whether the age is still within the models' range.
+    """
+
+    mjd: float
+    date: str
+    age_days: float
+    magnitudes: dict[str, dict[str, float]]
+    distance_error_mpc: float
+    shrinkage: float
+    in_range: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """What the coming `nights` would bring. The models' range of ages ends on `range_end_mjd`."""
+
+    name: str
+    distance_mpc: Interval
+    range_end_mjd: float
+    range_end_age_days: float
+    nights: tuple[Night, ...]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Plan {self.name}, {len(self.nights)} nights>"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            **vars(self),
+            "distance_mpc": self.distance_mpc.to_dict(),
+            "distance_error_mpc": self.distance_mpc.error,
+            "nights": [night._asdict() for night in self.nights],
+            "warnings": list(self.warnings),
+        }
+
+
+def plan(result: File | Result, *, start: Any = None, nights: int = 14) -> Plan:
+    """Return each coming night's magnitudes, and what a spectrum then would do for the distance.
+
+    result: the folder that `distance` wrote, or what it returned.
+    start: the MJD of the first night. By default that is a day after the latest observation, or
+        after the last spectrum if the photometry already goes beyond the models' range of ages.
+    nights: how many. The plan stops 15 days beyond that range.
+    """
+    count = to_count(nights, "nights")
+    fit, forecast = _forecast_of(result)
+    last = max(epoch.mjd or 0.0 for epoch in fit.epochs)
+    stretch, explosion, error = 1 + fit.redshift, fit.explosion_mjd.median, fit.distance_mpc.error
+    end = explosion + stretch * forecast.range_end_age_days
+    if start is None:
+        latest = max([last, *(x.mjd.max() for x in fit.light_curves if x.mjd.size)])
+        start = 1 + float(latest if latest < end else last)
+    elif not last < (start := to_number(start, "start", "day")) < last + 1000:
+        raise InputError(
+            f"--start {start:.10g} is not one of the coming nights. Give an MJD soon after the "
+            f"last spectrum's, {last:.2f}."
+        )
+
+    def night(mjd: float) -> Night:
+        def then(values: np.ndarray) -> float:
+            return float(np.interp(mjd, forecast.mjd, values))
+
+        bands = zip(forecast.bands, forecast.mag.T, forecast.mag_error.T, strict=True)
+        return Night(
+            mjd,
+            calendar_date(mjd),
+            (mjd - explosion) / stretch,
+            {band: {"mag": then(mag), "error": then(sigma)} for band, mag, sigma in bands},
+            error * then(forecast.error_ratio),
+            1 - then(forecast.error_ratio),
+            mjd <= end,
+        )
+
+    dates = np.arange(start, forecast.mjd.max(initial=0.0) + 1e-6)[:count].tolist()
+    warnings = []
+    if len(dates) < count:
+        which = f"the nights after MJD {dates[-1]:.1f}" if dates else "these nights"
+        warnings.append(f"There is no forecast for {which}: they are too far beyond the models.")
+    if not forecast.bands:
+        warnings.append("No light curve was fitted, so no magnitude is forecast. Add photometry.")
+    if fit.verdict.grade in ("doubtful", "unreliable"):
+        warnings.append(f"The plan is no better than its fit. {fit.verdict.message}")
+    found = tuple(map(night, dates))
+    return Plan(fit.name, fit.distance_mpc, end, forecast.range_end_age_days, found, (*warnings,))
+
+
+def _forecast_of(result: File | Result) -> tuple[DistanceResult, Forecast]:
+    fit = result if isinstance(result, Result) else load_result(result)
+    name = f"The result of {fit.name}" if fit is result else f"{result}"
+    if not isinstance(fit, DistanceResult) or fit.method != "tailored":
+        kind = "classical EPM" if isinstance(fit, DistanceResult) else "one spectrum"
+        raise InputError(
+            f"{name} is a fit of {kind}, which has no light curve's model to carry on. Run "
+            "`xiphot distance` with the tailored method, and give its folder."
+        )
+    if fit.forecast is None:
+        raise InputError(
+            f"{name} holds no forecast: an earlier xiphot wrote it, or its draws.npz is lost. "
+            "Run `xiphot distance` again, with a new --out or --overwrite, and give that folder."
+        )
+    return fit, fit.forecast

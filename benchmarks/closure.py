@@ -7,7 +7,7 @@ Run it again to resume. It exits with status 1 if a target is missed.
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,16 +15,17 @@ import numpy as np
 from mock_observations import (
     EXPLOSION_MJD,
     distorted,
-    mock_atmospheres,
     mock_spectrum,
     mock_supernova,
     observed_flux,
+    shell_factors,
 )
 from studies import Cache, options, print_table
 
 from core_mc.grid.storage import load_grid
 from core_mc.grid.table import Grid
-from core_mc.parameters import NAMES, Parameters
+from core_mc.parameters import NAMES, Parameters, age_days
+from inference.lessons import lessons_for
 from inference.methods.one_spectrum import fit_spectrum
 from inference.methods.tailored import tailored_distance
 from inference.observations import Reddening
@@ -38,7 +39,9 @@ MAX_DISTANCE_BIAS = 0.02
 MODEL_NOISE = 0.02
 MOCK_SUPERNOVAE = 12  # further fits observe the same ones anew
 OVERCONFIDENT = FitSettings(model_errors=False, max_steps=200)
-EXACT_LEVEL = FitSettings(level=0.0)  # as it is in a mock, and its error would hide all others
+# A mock's ξ and velocities are exact, and their errors would hide all others.
+EXACT = FitSettings(level=0.0, xi_scatter=0.0, velocity_scatter=0.0)
+AGES, WITH_SPECTRA = np.array([9.0, 12.0, 15.5, 20.0, 25.0, 32.0, 40.0]), (1, 3, 5)
 PHOTOSPHERE = ("t_eff", "v_ph", "rho_ph")
 
 
@@ -109,8 +112,32 @@ def simulated(emulator: Emulator, parameters: Parameters, folder: Path) -> Unsee
     return Unseen(model.luminosity, truth)
 
 
-def atmospheres_of(number: int) -> list[Parameters]:
-    return mock_atmospheres(np.random.default_rng([4, number % MOCK_SUPERNOVAE]))
+class Member(NamedTuple):
+    """A supernova drawn from the population, at AGES."""
+
+    delta: float
+    shell: float
+    atmospheres: list[Parameters]
+    enlarged: np.ndarray  # the factor on each model's radius
+
+
+def member(emulator: Emulator, number: int) -> Member:
+    """One that the emulator's ranges hold."""
+    lessons, random = lessons_for(emulator), np.random.default_rng([4, number % MOCK_SUPERNOVAE])
+    while True:
+        q, population = random.standard_normal(2), lessons.population
+        path = random.multivariate_normal(
+            population.mean(AGES, q).ravel(), population.covariance(AGES, q)
+        )
+        t_inner, index, velocity = np.exp(path.reshape(-1, 3).T)
+        delta, shell = np.exp(lessons.shells.mean + lessons.shells.root @ q)
+        delta /= np.exp(np.log(velocity / 8000 / (AGES / 15) ** -0.33).mean())
+        denser, enlarged = shell_factors(AGES, shell)
+        density = age_days(1.0, index, velocity) / (AGES + delta) * denser
+        metallicity = np.full(AGES.size, np.exp(random.normal(-0.1, 0.5)))
+        five = np.column_stack([t_inner, density, index, velocity, metallicity])
+        if emulator.contains(five).all():
+            return Member(delta, shell, [Parameters(*row) for row in five.tolist()], enlarged)
 
 
 def unseen_models(grid: Grid) -> list[Unseen]:
@@ -126,27 +153,34 @@ def unseen_models(grid: Grid) -> list[Unseen]:
 def fit_mock_supernova(
     emulator: Emulator, number: int, folder: Path, distort: bool = False
 ) -> dict[str, Any]:
-    """Fit three epochs, from the Monte Carlo code, at a redshift of up to 0.1."""
-    random = np.random.default_rng([2, number])
-    atmospheres = atmospheres_of(number)
+    """Fit three spectra of the Monte Carlo code, and a light curve that the emulator fills in."""
+    random, drawn = np.random.default_rng([2, number]), member(emulator, number)
     redshift = (0.003, 0.02, 0.05, 0.1)[number % 4]
     distance, host = 4300 * redshift * (1 + 0.8 * redshift), random.uniform(0.05, 0.3)
-    spectra = [simulated(emulator, atmosphere, folder).luminosity for atmosphere in atmospheres]
+    models = [
+        simulated(emulator, atmosphere, folder).luminosity
+        if i in WITH_SPECTRA
+        else np.exp(emulator.predict(atmosphere).log_luminosity)
+        for i, atmosphere in enumerate(drawn.atmospheres)
+    ]
+    models = [distorted(x, number) if distort else x for x in models * drawn.enlarged[:, None] ** 2]
     supernova = mock_supernova(
-        [atmosphere.age_days for atmosphere in atmospheres],
-        [distorted(spectrum, number) if distort else spectrum for spectrum in spectra],
-        random,
-        redshift=redshift,
-        distance_mpc=distance,
-        host=host,
+        AGES, models, random, redshift=redshift, distance_mpc=distance, host=host
     )
-    result = tailored_distance(supernova, emulator=emulator, settings=EXACT_LEVEL, seed=number)
+    supernova = replace(
+        supernova,
+        spectra=tuple(supernova.spectra[i] for i in WITH_SPECTRA),
+        reddening=replace(supernova.reddening, r_v=3.1),
+    )
+    result = tailored_distance(supernova, emulator=emulator, settings=EXACT, seed=number)
     assert supernova.reddening is not None
     truth = {
         "distance_mpc": distance,
         "explosion_mjd": EXPLOSION_MJD,
         "ebv": host + supernova.reddening.milky_way,
-        "metallicity": atmospheres[0].metallicity,
+        "metallicity": drawn.atmospheres[0].metallicity,
+        "delta_days": drawn.delta,
+        "shell": drawn.shell,
     }
     return outcome(result, truth)
 
@@ -221,7 +255,7 @@ def main() -> int:
             cache(f"supernova-{i}", fit_mock_supernova, emulator, i, arguments.cache)
             for i in range(count)
         ]
-        print_summary("Supernovae of three epochs", fits)
+        print_summary("Supernovae with three spectra", fits)
         passed &= abs(summary(fits)["distance_mpc"]["bias"]) < MAX_DISTANCE_BIAS
     if count := arguments.distorted:
         fits = [

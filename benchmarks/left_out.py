@@ -1,16 +1,20 @@
-"""Fit each supernova of a sample with lessons that were learnt without it.
+"""Fit each supernova of a sample with priors that were trained without it, and score the fits.
 
 python -m xiphot_data.builders.lessons SAMPLE --name PHYSICS --out F.json --left-out LESSONS
 python benchmarks/left_out.py SAMPLE LESSONS --out DIR
 
-It writes DIR/NAME/results.json. A supernova whose explosion is known to 4 days is also fitted as
-if it had been found the night before its first spectrum, into DIR/NAME-late. No known distance is
-read. Run it again to resume.
+It writes DIR/NAME/results.json. A well-dated supernova is also fitted with only its spectrum
+nearest day 18, into DIR/NAME-single. A sharply dated one is fitted as if it had been found the
+night before its first spectrum, into DIR/NAME-late. Distances are scored about the sample's own
+mean, for those that have a `z_cmb`. Run it again to resume.
 """
 
 import argparse
 import json
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +22,23 @@ import numpy as np
 from studies import print_table
 
 import xiphot
+from core_mc.constants import C_KM_S
 from core_mc.files import atomic_path
+from inference.learning.scatter import PECULIAR_KM_S, hubble_residual
 from inference.observations import Explosion, Supernova
 from xiphot.serialise import to_json
-from xiphot_data.builders.lessons import read_sample
+from xiphot_data.builders.lessons import Sample, read_sample
 
-WELL_DATED = 4.0  # d
+WELL_DATED, SHARPLY_DATED = 2.1, 1.2  # d, one sigma
+Results = dict[str, dict[str, Any]]
+
+
+def stated_date(supernova: Supernova) -> tuple[float, float]:
+    stated = supernova.explosion
+    if stated.mjd is not None:
+        return stated.mjd, stated.error
+    first, last = stated.earliest_mjd or -np.inf, stated.latest_mjd or np.inf
+    return (first + last) / 2, (last - first) / 12**0.5
 
 
 def found_late(supernova: Supernova) -> Supernova:
@@ -32,6 +47,18 @@ def found_late(supernova: Supernova) -> Supernova:
     columns = {k: x[rows] for k, x in vars(photometry).items() if isinstance(x, np.ndarray)}
     late = Explosion(latest_mjd=found)
     return replace(supernova, explosion=late, photometry=replace(photometry, **columns))
+
+
+def one_spectrum(supernova: Supernova) -> Supernova:
+    day_18 = stated_date(supernova)[0] + 18
+    return replace(supernova, spectra=(min(supernova.spectra, key=lambda x: abs(x.mjd - day_18)),))
+
+
+TRIALS = {
+    "": (np.inf, lambda supernova: supernova),
+    "-late": (SHARPLY_DATED, found_late),
+    "-single": (WELL_DATED, one_spectrum),
+}
 
 
 def fitted(supernova: Supernova, folder: Path, lessons: Path, emulator: Any) -> dict[str, Any]:
@@ -47,34 +74,72 @@ def rms(values: Any) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def scores(results: list[dict[str, Any]]) -> list[tuple[str, str]]:
-    epochs = [(result, epoch) for result in results for epoch in result["epochs"]]
-    bands = [[b for b in epoch["photometry"] if b["band"] != "U"] for _, epoch in epochs]
-    raw, unusual = (
-        rms(
-            [
-                np.std([b["mag"] - b["model"] - on * b["usual_offset"] for b in each], ddof=1)
-                for each in bands
-                if len(each) > 1
-            ]
-        )
-        for on in (0, 1)
-    )
-    own = [
-        np.log(epoch["parameters"]["distance_mpc"]["median"] / result["distance_mpc"]["median"])
-        for result, epoch in epochs
-        if "distance_mpc" in epoch["parameters"]
-    ]
-    errors = [np.log(r["distance_mpc"]["high"] / r["distance_mpc"]["low"]) / 2 for r in results]
-    misfits = (np.median([e["misfit"][key] for _, e in epochs]) for key in ("rms", "unusual_rms"))
-    codes = [code for result in results for code in set(result["warning_codes"])]
+def in_the_flow(results: Results, sample: Sample) -> str:
+    """The errors leave out the zero point, which cannot add to a scatter."""
+    rows = []
+    for name, result in results.items():
+        if z := sample.redshifts[name]:
+            distance, level = result["distance_mpc"], result["parameters"]["level"]
+            own = (
+                np.log(distance["high"] / distance["low"]) ** 2
+                - (level["high"] - level["low"]) ** 2
+            )
+            residual = hubble_residual(np.log(distance["median"]), z, result["redshift"])
+            rows.append([residual, max(own, 0) / 4, (PECULIAR_KM_S / C_KM_S / z) ** 2])
+    if len(rows) < 3:
+        return "too few"
+    residual, own, peculiar = np.array(rows).T
+    weight = 1 / (own + peculiar)
+    chi2 = weight @ (residual - np.average(residual, weights=weight)) ** 2 / (len(rows) - 1)
+    return f"{len(rows)}; {residual.std(ddof=1):.1%}; {np.median(own) ** 0.5:.1%}; {chi2:.2f}"
+
+
+def of_epochs(results: Results) -> list[tuple[str, str]]:
+    missed, colours, slopes = [], [], []
+    for result in results.values():
+        implied = []
+        for epoch in result["epochs"]:
+            age, distance = map(epoch["parameters"].get, ("age_days", "implied_distance_mpc"))
+            bands = [x["mag"] - x["model"] for x in epoch["photometry"] if x["band"] != "U"]
+            missed += bands * (age["median"] >= 8)
+            colours += [np.std(bands, ddof=1)] if len(bands) > 1 else []
+            implied += [np.log([age["median"], distance["median"]])] if distance else []
+        x, y = np.transpose(implied)
+        slopes += [np.polyfit(x, y, 1)[0]] if np.ptp(x) > 0.3 else []
     return [
-        ("median rms of a spectrum; beyond the usual misfit", "{:.1%}; {:.1%}".format(*misfits)),
-        ("rms of the colours; beyond the usual offsets", f"{raw:.3f}; {unusual:.3f} mag"),
-        ("scatter of the epochs' own distances", f"{rms(own):.1%}"),
-        ("median stated error", f"{np.median(errors):.1%}"),
-        *((f"`{code}`", str(codes.count(code))) for code in sorted(set(codes))),
+        ("magnitudes from day 8, without U", f"{rms(missed):.3f} mag"),
+        ("colours", f"{rms(colours):.3f} mag"),
+        ("median slope of the implied distances with ln(age)", f"{np.median(slopes):+.3f}"),
     ]
+
+
+def of_dates(results: Results, sample: Sample) -> str:
+    errors, pulls = [], []
+    for name, result in results.items():
+        date, (stated, sigma) = result["explosion_mjd"], stated_date(sample.supernovae[name])
+        errors.append(date["median"] - stated)
+        pulls.append(errors[-1] / np.hypot((date["high"] - date["low"]) / 2, sigma))
+    return f"{len(errors)}; {np.mean(errors):+.1f} d; {rms(errors):.1f} d; {rms(pulls):.2f}"
+
+
+def report(results: Results, late: Results, single: Results, sample: Sample) -> None:
+    grades = {name: result["verdict"]["grade"] for name, result in results.items()}
+    groups = {
+        "all": results,
+        "well dated": {name: results[name] for name in single},
+        "sound or usable": {k: x for k, x in results.items() if grades[k] in ("sound", "usable")},
+        "as if found late": late,
+        "one spectrum": single,
+    }
+    rows = [(name, in_the_flow(group, sample)) for name, group in groups.items()]
+    print_table("The Hubble flow", ["fits", "number; scatter; median error; χ² a degree"], rows)
+    rows = [
+        *of_epochs(results),
+        ("hidden dates: number; mean; rms; in sigma", of_dates(late, sample)),
+    ]
+    print_table(f"{len(results)} supernovae", ["score", "value"], rows)
+    codes = Counter(code for result in results.values() for code in set(result["warning_codes"]))
+    print("\nVerdicts:", dict(Counter(grades.values())), "\nWarnings:", dict(codes))
 
 
 def main() -> None:
@@ -83,29 +148,18 @@ def main() -> None:
     parser.add_argument("lessons", type=Path)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--emulator", help="the shipped one by default")
+    parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
-    results, dates = [], {}
-    for name, supernova in read_sample(options.sample).supernovae.items():
-        how = options.lessons / f"{name}.json", options.emulator
-        results.append(fitted(supernova, options.out / name, *how))
-        first, last = supernova.explosion.earliest_mjd, supernova.explosion.latest_mjd
-        if first and last and last - first <= WELL_DATED:
-            date = fitted(found_late(supernova), options.out / f"{name}-late", *how)[
-                "explosion_mjd"
-            ]
-            sigma = np.hypot((date["high"] - date["low"]) / 2, (last - first) / 12**0.5)
-            dates[name] = date["median"] - (first + last) / 2, sigma
-    print_table(f"{len(results)} supernovae", ["score", "value"], scores(results))
-    if dates:
-        error, sigma = np.array(list(dates.values())).T
-        rows = [(name, f"{x:+.1f} ± {s:.1f}") for name, (x, s) in dates.items()]
-        rows += [
-            (
-                "mean; rms; rms in sigma",
-                f"{error.mean():+.1f}; {rms(error):.1f}; {rms(error / sigma):.2f}",
-            )
-        ]
-        print_table("Hidden dates", ["supernova", "error (d)"], rows)
+    sample, trials = read_sample(options.sample), []
+    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
+        for suffix, (sigma, change) in TRIALS.items():
+            jobs = {}
+            for name, supernova in sample.supernovae.items():
+                if stated_date(supernova)[1] <= sigma:
+                    where = options.out / f"{name}{suffix}", options.lessons / f"{name}.json"
+                    jobs[name] = pool.submit(fitted, change(supernova), *where, options.emulator)
+            trials.append(jobs)
+    report(*({name: job.result() for name, job in jobs.items()} for jobs in trials), sample)
 
 
 if __name__ == "__main__":

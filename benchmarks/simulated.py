@@ -8,6 +8,7 @@ compute   the Monte Carlo spectra that are missing. Those of our own ejecta are 
 observe   each case, into FOLDER/observed: for each campaign and seed a supernova file, its spectra
           and light curve, and the photosphere in truth.csv. index.csv has the true values.
 score     `xiphot.distance` on them. Fits are kept, and reused until the code or the data change.
+forms     the same for each form of the shell, at the optimum alone.
 
 Each spectrum comes from a snapshot of the ejecta, which knows nothing of power laws or of R = v t.
 The transfer is our own, so this tests what the fit assumes of the structure, and not the physics.
@@ -28,9 +29,19 @@ from simulated_observing import CAMPAIGNS, observe, write_table
 from studies import Cache, print_table
 
 import xiphot
+from inference.methods.tailored import tailored_distance
+from inference.settings import FitSettings
 from xiphot.models import to_emulator
+from xiphot.readers import read_supernova
 
 FEWEST_DAYS = 5
+FORMS = {
+    "the default": {},
+    "a shell that only fades": {"hollow": 0.0},
+    "twice the hollow": {"hollow": 0.16},
+    "a life of 8 days": {"shell_life": 8.0},
+    "a life of 30 days": {"shell_life": 30.0},
+}
 
 
 def observe_all(cases: Sequence[Case], folder: Path, seeds: int) -> list[dict[str, Any]]:
@@ -114,11 +125,25 @@ def report(scored: Sequence[dict[str, Any]]) -> None:
         print(f"\nScored, though their chains did not converge: {', '.join(unsettled)}")
 
 
+def compare_forms(rows: Sequence[dict[str, str]], folder: Path, emulator: str | None) -> None:
+    """The spread of the forms' means is part of the error that all distances share."""
+    supernovae, networks = [read_supernova(folder / x["file"]) for x in rows], to_emulator(emulator)
+    truth, table, means = np.log([float(row["distance_mpc"]) for row in rows]), [], []
+    for name, form in (FORMS | {"no shell": {"shell": False}}).items():
+        settings = FitSettings(level=0.0, xi_scatter=0.0, velocity_scatter=0.0, **form)
+        how = {"settings": settings, "emulator": networks, "approximate": True}
+        miss = np.log([tailored_distance(x, **how).distance_mpc.median for x in supernovae]) - truth
+        table.append([name, f"{np.exp(miss.mean()):.3f}", f"{miss.std(ddof=1):.1%}"])
+        means += [miss.mean()] * (name in FORMS)
+    print_table(f"{len(rows)} simulated supernovae", ["form", "D/true", "scatter"], table)
+    print(f"\nThe forms with a shell differ by {np.std(means, ddof=1):.1%} rms.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("step", choices=("compute", "observe", "score"))
+    parser.add_argument("step", choices=("compute", "observe", "score", "forms"))
     parser.add_argument("--folder", type=Path, default=Path.home() / ".cache/xiphot/simulated")
     parser.add_argument("--cases", nargs="+", default=["*"], help="names; * and ? are wild")
     parser.add_argument(
@@ -153,6 +178,8 @@ def main() -> None:
             and row["campaign"] in options.campaigns
             and int(row["seed"]) < options.seeds
         ]
+        if options.step == "forms":
+            return compare_forms(rows, observed, options.emulator)
         chosen = {
             key: getattr(options, key) for key in ("emulator", "settings", "effective_samples")
         }

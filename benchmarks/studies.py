@@ -33,6 +33,7 @@ class Cache:
         sources = [
             *Path(inference.__file__).parent.rglob("*.py"),
             *ROOT.glob("benchmarks/mock*.py"),
+            *ROOT.glob("data/lessons/*.json"),
         ]
         for source in sorted(sources):
             digest.update(source.read_bytes())

@@ -15,7 +15,6 @@ from studies import Cache, options, print_table
 
 from inference.methods.one_spectrum import fit_spectrum
 from inference.observations import Spectrum
-from inference.settings import MIN_STEPS, FitSettings
 from surrogate.emulator import Emulator, load_emulator
 from xiphot.readers import read_spectrum
 from xiphot_data.builders.snid import Template, read_templates
@@ -25,7 +24,6 @@ BRIDGED = (7530.0, 7720.0)  # Å: the templates cross the telluric A band with a
 NORMAL = ("IIP", "IIL")
 REDSHIFT = 0.01  # The templates state none, and it only places the telluric masks.
 VERDICTS = ("not_type_ii", "featureless", "poor_fit", "none of these")
-SHORT = FitSettings(max_steps=MIN_STEPS)  # These warnings rest on the optimum alone.
 
 
 def template_spectrum(template: Template, name: str) -> Spectrum:
@@ -48,8 +46,8 @@ def drawn(kind: str, count: int, random: np.random.Generator) -> list[Spectrum]:
 
 
 def verdict(spectrum: Spectrum, emulator: Emulator) -> str:
-    """The first of the VERDICTS that the fit gives."""
-    result = fit_spectrum(spectrum, REDSHIFT, settings=SHORT, emulator=emulator)
+    """The first of the VERDICTS that the fit gives. They rest on the optimum alone."""
+    result = fit_spectrum(spectrum, REDSHIFT, emulator=emulator, approximate=True)
     codes = {caution.code for caution in result.cautions}
     return next((code for code in VERDICTS if code in codes), VERDICTS[-1])
 

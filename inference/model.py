@@ -6,7 +6,8 @@ others to follow the light curve. At a node of age t,
 
     R = v (t + δ)                           the photosphere's radius
     ρ = ρ(n, v, t + δ) exp(s fading(t))     its density, which a swept-up shell raises
-    f = L(T, ρ, n, v, Z) (R / R_model)² exp(2 (level + errors)) dust / (4π D²)
+    h = hollow s (1 - fading(t))            the fall in ln ξ as the thinner gas behind it shows
+    f = L(T, ρ, n, v, Z) (R / R_model)² exp(2 (level + errors - h)) dust / (4π D²)
 
 `terms` lists every factor of the posterior but the priors on single parameters. Those are in
 `Layout.tables`: optimiser and sampler work in coordinates u, whose prior is N(0, 1).
@@ -21,7 +22,7 @@ from inference.likelihood.light_curve import Magnitudes
 from inference.likelihood.projection import amounts, log_brightness
 from inference.likelihood.spectra import Spectra
 from inference.priors.ages import AgeMixture
-from inference.priors.population import LAWS, TAILS, Population, Shells, fading
+from inference.priors.population import LAWS, TAILS, Population, Shells, fading, log_speed
 from inference.term import Array, Term, normal, student
 from surrogate.emulator import Emulator
 
@@ -68,6 +69,8 @@ class Layout(NamedTuple):
     elapsed: Array  # (node): days since the first spectrum
     stretch: Array  # 1 + z
     milky_way: Array
+    shell_life: Array
+    hollow: Array
     log_densities: Array  # the emulator's limits
     tolerance: Array  # the sigma in ln ρ beyond those
     known_distance: Array  # ln D and 1/sigma; the second is 0 if nothing is known
@@ -93,7 +96,7 @@ class Atmospheres(NamedTuple):
     theta: Array  # (..., node, 5)
     excess: Array
     ages: Array
-    enlarged: Array  # ln(R / R_model)
+    enlarged: Array  # ln(R / R_model) - h
 
 
 def parts(layout: Layout, x: Array) -> Parts:
@@ -113,12 +116,14 @@ def atmospheres(layout: Layout, x: Array) -> Atmospheres:
     age = (layout.elapsed + xp.exp(layout.dated * p.clock)) / layout.stretch
     age = xp.where(layout.dated > 0, xp.maximum(age, 0.1), xp.exp(column - p.clock))
     expansion = xp.log(age + xp.exp(p.delta_days))  # ln(R/v)
-    wanted = column - expansion + xp.exp(p.shell) * fading(age)
+    left = fading(age, layout.shell_life)
+    wanted = column - expansion + xp.exp(p.shell) * left
+    hollow = layout.hollow * xp.exp(p.shell) * (1 - left)
 
     density = xp.clip(wanted, layout.log_densities[0], layout.log_densities[1])
     metallicity = xp.broadcast_to(xp.exp(p.metallicity), index.shape)
     theta = xp.stack([t_inner, xp.exp(density), index, velocity, metallicity], axis=-1)
-    return Atmospheres(theta, wanted - density, age, expansion - (column - density))
+    return Atmospheres(theta, wanted - density, age, expansion - (column - density) - hollow)
 
 
 def on_the_way(layout: Layout, x: Array, enlarged: Array) -> Array:
@@ -146,7 +151,7 @@ def terms(model: Model, x: Array, seen: Array) -> dict[str, Term]:
         size = xp.exp(p.misfit_size + p.light_curve_misfit)
         found["light curve"] = model.magnitudes.term(seen, offsets, size, xp.exp(p.misfit_size))
 
-    shell = xp.concatenate([p.delta_days, p.shell], axis=-1)
+    shell = xp.concatenate([p.delta_days + log_speed(layout.stated_ages, path), p.shell], axis=-1)
     if model.shells is not None:
         shell = model.shells.whitened(shell)
         found["shell"] = normal(shell)

@@ -31,6 +31,8 @@ _LIMITS = {
     "rise_error": (0.001, 1),
     "xi_scatter": (0, 1),
     "velocity_scatter": (0, 1),
+    "shell_life": (3, 100),
+    "hollow": (0, 1),
     "first_day": (1, 100),
     "last_day": (1, 200),
 }
@@ -62,7 +64,7 @@ class FitSettings:
     level: the sigma of the ξ zero point, in ln ξ. None takes the trained one.
     xi_scatter, velocity_scatter: those of a supernova's own errors in ln ξ and ln v, likewise.
     detail: no single bin is trusted to better than this many times the rms of the misfit.
-    emulator_shift: the share of the emulator's error that is added along the parameters.
+    emulator_shift: the share of the emulator's error that is added along T_inner and Z.
     density_tolerance: the sigma in ln ρ by which an age may leave the emulator's range.
     population: tie the path to the population model. Without it the path need only be smooth.
     population_width: a factor on the learnt width of that prior.
@@ -70,6 +72,8 @@ class FitSettings:
     rise_days: how long after the first detection, or the latest date, the rise is followed.
     rise_error: by how much a light curve may miss the formula of the rise, as a fraction.
     shell: fit δ and the density of a swept-up shell. False holds R = v t.
+    shell_life: the days in which a shell's effect on the density falls by e.
+    hollow: by how much ln ξ ends lower, for each unit of s, once the shell has faded.
     first_day, last_day: the ages between which the light curve is fitted.
 
     The others are RETIRED.
@@ -103,6 +107,8 @@ class FitSettings:
     shell: bool = True
     xi_scatter: float | None = None
     velocity_scatter: float | None = None
+    shell_life: float = 15.0
+    hollow: float = 0.08
     first_day: float = 7.0
     last_day: float = 45.0
 

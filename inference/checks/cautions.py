@@ -17,7 +17,8 @@ COOL_T_EFF = 5200.0
 POOR_RMS = 0.12
 POOR_CALIBRATION = {"calibrated": 0.08, "relative": 0.25}
 BAD_END = 0.4  # in ln(flux)
-MIN_EXPLAINED = 0.4
+MIN_EXPLAINED, WELL_EXPLAINED = 0.4, 0.6
+SLOW = 1.2  # a velocity within this factor of the emulator's least may be held up by it
 # The models miss real spectra by more than this rms, and so cannot judge features that are weaker.
 WEAK_FEATURES = 0.04
 
@@ -49,7 +50,7 @@ def spectral_cautions(
         "explosion date, or leave such an epoch out."
     )
     return [
-        *_type(epochs),
+        *_type(epochs, ranges["velocity"].low),
         *_quality(epochs),
         *_edges(epochs, {name: ranges[name] for name in sampled}),
         *_about("density_outside", outside, text),
@@ -102,38 +103,47 @@ def _looks(misfit: dict[str, float]) -> str:
     return "other" if unexplained else "type II"
 
 
-def _type(epochs: list[Epoch]) -> list[Caution]:
+def _type(epochs: list[Epoch], slowest: float) -> list[Caution]:
     """A type is a supernova's, and so the epochs that have lines vote on it."""
     bare, other, normal = (
         [epoch for epoch in epochs if _looks(epoch.misfit) == kind]
         for kind in ("featureless", "other", "type II")
     )
-    shares = listed(f"{epoch.misfit['explained']:.0%}" for epoch in other)
-    explains = f"the best model explains {shares} of the variance of the features"
-    if len(other) > len(normal):
+    if not other and not normal:
         text = (
-            f"this does not look like a Type II supernova in its photospheric phase, as "
-            f"{explains}. Check its type, the redshift and the frame."
+            "no clear lines, so neither the type nor the velocity is well measured. The spectrum "
+            "may be very young, too noisy, or of no Type II supernova. Check the frame too."
         )
-        found = _about("not_type_ii", other, text)
-    else:
-        found = _about(
-            "odd_lines", other, f"{explains}, unlike at the other epochs. Look at the fit."
+        return _about("featureless", bare, text)
+    judged = other or normal
+    shares = listed(f"{epoch.misfit['explained']:.0%}" for epoch in judged)
+    explains = f"the best model explains {shares} of the variance of the features"
+    check = "Check the type, the redshift and the frame, and that every spectrum is its own."
+    if len(other) > len(normal):
+        if all(epoch.best["velocity"] < SLOW * slowest for epoch in other):
+            text = f"{explains}. The lines are narrower than those of the slowest models."
+            return _about("poor_fit", other, text)
+        text = (
+            f"this does not look like a Type II supernova in its photospheric phase, as {explains}."
         )
-    text = (
-        "no clear lines, so neither the type nor the velocity is well measured. The spectrum may "
-        "be very young, too noisy, or of no Type II supernova."
-    )
-    return found + _about("featureless", [] if normal else bare, text)
+        return _about("not_type_ii", other, f"{text} {check}")
+    if len(other) == len(normal):
+        return _about("odd_epoch", other, f"{explains}, unlike at the other epochs. {check}")
+    if max(epoch.misfit["explained"] for epoch in normal) < WELL_EXPLAINED:
+        return _about("poor_fit", judged, f"{explains}, and no epoch is well explained. {check}")
+    return _about("odd_lines", other, f"{explains}, unlike at the other epochs. Look at the fit.")
 
 
 def _quality(epochs: list[Epoch]) -> list[Caution]:
+    """A poor epoch counts for little, so it is grave only if the good ones are no majority."""
     poor = [epoch for epoch in epochs if epoch.misfit["rms"] > POOR_RMS]
     sizes = listed(f"{epoch.misfit['rms']:.0%}" for epoch in poor)
-    poorly = (
-        f"poorly fitted, as data and model differ by {sizes} rms. The errors allow for that, but "
-        "the parameters may be biased."
-    )
+    code, poorly = "poor_epoch", f"poorly fitted, as data and model differ by {sizes} rms. "
+    if 2 * len(poor) < len(epochs):
+        poorly += "The other epochs carry the fit."
+    else:
+        code = "poor_fit"
+        poorly += "The parameters may be biased. Check the redshift and the frame."
     bent = [
         e
         for e in epochs
@@ -152,7 +162,7 @@ def _quality(epochs: list[Epoch]) -> list[Caution]:
         if epoch.misfit.get(f"{side}_end", 0.0) > BAD_END
     ]
     message = f"No model follows {listed(ends)}, which got little weight. Mask what is faulty."
-    found = _about("poor_fit", poor, poorly) + _about("calibration", bent, by)
+    found = _about(code, poor, poorly) + _about("calibration", bent, by)
     return found + [Caution("bad_end", message)] * bool(ends)
 
 
@@ -166,7 +176,7 @@ def prior_cautions(samples: dict[str, np.ndarray], priors: dict[str, Marginal]) 
         median, edge = np.median(samples[name]), edge_of(samples[name], prior.low, prior.high)
         if prior.mean is not None and abs(median - prior.mean) > 2.5 * prior.sigma:
             problem = f"is far from the stated {prior.mean:.2f} ± {prior.sigma:.2f}"
-        elif prior.mean is None and edge is not None and edge != 0:
+        elif prior.mean is None and edge and abs(median - edge) < 2 * samples[name].std():
             problem = f"lies against its limit, {edge:.2f}"
         else:
             continue

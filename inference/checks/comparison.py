@@ -7,7 +7,6 @@ import numpy as np
 
 from core_mc.constants import C_KM_S
 from core_mc.parameters import NAMES
-from inference.likelihood.spectra import AMPLITUDES
 from inference.observer.measurement import Measurement
 from inference.posterior.climbing import Point
 from inference.posterior.fit import Fit
@@ -16,7 +15,7 @@ from inference.results import SpectrumComparison
 
 def compared(fit: Fit, best: Point) -> list[dict[str, Any]]:
     """For each spectrum, the fields `best`, `spectrum` and `misfit` of an `Epoch`."""
-    amplitudes = AMPLITUDES[fit.by_amplitude(best.x, best.amounts).argmax(axis=-1)]
+    amplitudes = fit.amplitudes(best.x, best.amounts)
     return [_epoch(fit, best, i, float(amplitude)) for i, amplitude in enumerate(amplitudes)]
 
 

@@ -17,10 +17,10 @@ from inference.priors.rise import find_rise
 
 LEEWAY = 25.0  # d: how far a freed date may go beyond the stated one
 # docs/warnings.md says what these rest on.
-DATE_SIGMA, DATE_DAYS = 3.0, 4.0
+DATE_SIGMA, DATE_DAYS = 2.5, 3.0
 DUST_SIGMA = 3.0
 BAND_OFFSET = 0.2  # mag
-LIGHT_CURVE_RMS = 0.16  # mag
+LIGHT_CURVE_RMS = 0.12  # mag
 ATYPICAL = 0.003
 LONGEST_DELTA = 12.0  # d
 
@@ -109,16 +109,18 @@ def _date_cautions(supernova: Supernova, fit: Fit, best: Point) -> list[Caution]
     explosion, problem = supernova.explosion, fit.problem
     if explosion.mjd is None and explosion.earliest_mjd is None and explosion.latest_mjd is None:
         return []
-    date, found = float(problem.values(best.x)["explosion_mjd"]), []
+    stated, found = problem.priors["explosion_mjd"], []
     witnesses = {"The rise of the light curve puts": rise_date(supernova, fit)}
     if problem.settings.population:
         witnesses["The supernova's cooling and growth put"] = freed_date(fit, best)
     for witness, conflict in witnesses.items():
-        if conflict and conflict.sigma > DATE_SIGMA and abs(conflict.value - date) > DATE_DAYS:
-            days = conflict.value - date
+        if conflict is None:
+            continue
+        nearest = np.clip(stated.mean or conflict.value, stated.low, stated.high)
+        if abs(days := conflict.value - nearest) > DATE_DAYS and conflict.sigma > DATE_SIGMA:
             message = (
                 f"{witness} the explosion near MJD {conflict.value:.0f}, {abs(days):.0f} days "
-                f"{'later' if days > 0 else 'earlier'} than the file allows, at "
+                f"{'later' if days > 0 else 'earlier'} than the file says, at "
                 f"{conflict.sigma:.1f} sigma. Check the explosion date."
             )
             found.append(Caution("prior_conflict", message))

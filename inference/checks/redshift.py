@@ -19,7 +19,9 @@ SHIFTS = np.arange(-3600.0, 3601.0, 300.0)  # km/s
 VELOCITIES = np.exp(np.linspace(-0.7, 0.7, 15))
 LEEWAY = np.array([0.15, 1.0, 0.4, 0.05, 1.0])  # of the other parameters, in the logarithm
 # docs/warnings.md says what these rest on.
-LEAST_SHIFT, SHIFT_SIGMA, FRAME_SIGMA = 900.0, 2.5, 4.0
+USUAL_SHIFTS = (-600.0, 1500.0)  # km/s: real lines lie a little to the red of the models'
+SHIFT_SIGMAS = (3.0, 5.5)  # that it takes outside those shifts, and within them
+FRAME_SIGMA = 4.0
 
 
 class Slide(NamedTuple):
@@ -33,7 +35,10 @@ def slide(fit: Fit, best: Point) -> Slide:
     problem, rows = fit.problem, []
     theta, fitted = problem.atmospheres(best.x).theta, problem.values(best.x)["redshift"]
     faster = np.where(np.arange(len(NAMES)) == NAMES.index("velocity"), VELOCITIES[:, None], 1.0)
-    for node, errors, (modes, _) in zip(problem.nodes, fit.errors, fit.modes, strict=True):
+    each = zip(
+        problem.nodes, fit.errors, fit.modes, fit.amplitudes(best.x, best.amounts), strict=True
+    )
+    for node, errors, (modes, _), amplitude in each:
         data, z = errors.data, errors.data.redshift
         models = amounts(problem.emulator, np.clip(theta[node] * faster, *problem.emulator.bounds))
         models[:, -3:] = best.amounts[node, -3:]
@@ -41,7 +46,7 @@ def slide(fit: Fit, best: Point) -> Slide:
         offsets = np.append(SHIFTS / C_KM_S * (1 + z) + fitted * problem.redshift_error, [z, -z])
         binned = [data.operator @ (data.moved(by) @ flux.T) for by in offsets]
         residuals = data.values - np.log(np.hstack(binned).T)
-        white = modes.rows / np.sqrt(1 + modes.misfit)[:, None]
+        white = modes.rows / np.sqrt(1 + amplitude**2 * modes.misfit)[:, None]
         slopes = white @ errors.changes * LEEWAY
         left = np.linalg.inv(np.eye(len(white)) + slopes @ slopes.T)
         residuals = residuals @ white.T
@@ -55,7 +60,8 @@ def redshift_cautions(fit: Fit, best: Point) -> list[Caution]:
     problem, (by_shift, by_frame) = fit.problem, slide(fit, best)
     total = fit.spectra.share[problem.nodes] @ by_shift
     shift, sigma = SHIFTS[total.argmax()], np.sqrt(2 * total.max())
-    gains = by_frame.max(axis=1) - by_shift[:, np.abs(SHIFTS) <= LEAST_SHIFT].max(axis=1)
+    usual = (USUAL_SHIFTS[0] <= SHIFTS) & (USUAL_SHIFTS[1] >= SHIFTS)
+    gains = by_frame.max(axis=1) - by_shift[:, usual].max(axis=1)
     names = [
         x.name for x, gain in zip(problem.data, gains, strict=True) if 2 * gain > FRAME_SIGMA**2
     ]
@@ -66,7 +72,7 @@ def redshift_cautions(fit: Fit, best: Point) -> list[Caution]:
             "once less. Check whether the wavelengths are in the rest frame or the observer's."
         )
         found.append(Caution("frame", message))
-    if abs(shift) >= LEAST_SHIFT and sigma > SHIFT_SIGMA:
+    if abs(shift) > -USUAL_SHIFTS[0] and sigma > SHIFT_SIGMAS[int(usual[total.argmax()])]:
         stated = problem.data[0].redshift
         message = (
             f"The lines fit better at a redshift of about {stated + shift / C_KM_S:.3f} than at "

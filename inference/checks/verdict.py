@@ -11,7 +11,7 @@ CODES = {
     "redshift": ("doubtful", "the lines ask for another redshift"),
     "band_offset": ("doubtful", "a band may be in another system than stated"),
     "featureless": ("doubtful", "there are no clear lines"),
-    "poor_fit": ("doubtful", "a spectrum is poorly fitted"),
+    "poor_fit": ("doubtful", "the spectra are poorly fitted"),
     "atypical": ("doubtful", "it does not evolve like other supernovae"),
     "odd_epoch": ("doubtful", "the epochs disagree"),
     "drift": ("doubtful", "the model does not follow the light curve"),
@@ -22,7 +22,15 @@ CODES = {
     "no_reddening": ("doubtful", "nothing is known of the dust"),
     **dict.fromkeys(
         (
-            *("poor_photometry", "odd_lines", "bad_end", "calibration", "edge", "density_outside"),
+            *(
+                "poor_epoch",
+                "poor_photometry",
+                "odd_lines",
+                "bad_end",
+                "calibration",
+                "edge",
+                "density_outside",
+            ),
             *("brightness", "too_early", "too_late", "no_photometry", "band_skipped"),
             *("epoch_skipped", "k_correction", "input", "setting", "report"),
         ),

@@ -1,4 +1,4 @@
-"""How far the level of a code's ξ may be off, from how far codes differ."""
+"""The error of the ξ zero point: how far codes differ, and how far the forms of the shell do."""
 
 from collections.abc import Mapping
 
@@ -11,6 +11,11 @@ from surrogate.emulator import SCALARS, Emulator
 
 AGES = np.geomspace(7.0, 35.0, 12)  # d
 BANDS = ("BV", "BVI", "VI")
+# The sigma in ln D among the forms, from `benchmarks/simulated.py forms`.
+FORMS = 0.04
+# It lacks physics that is not in doubt: its metal lines only scatter, and most of its metals are in
+# LTE. Its models also have low densities (Vogl et al. 2019, Sect. 7), which tailored EPM fits.
+SUPERSEDED = "e96"
 
 
 def _track(emulator: Emulator, population: Population) -> dict[str, tuple[np.ndarray, ...]]:
@@ -49,5 +54,6 @@ def differences(
 
 
 def level_sigma(found: dict[str, list[float]]) -> float:
-    """The standard deviation of ln ξ in BVI among all the codes, with ours as one of them."""
-    return float(np.std([0.0, *(each[BANDS.index("BVI")] for each in found.values())], ddof=1))
+    """The forms' sigma, and that of ln ξ in BVI among the codes with ours as one of them."""
+    offsets = [each[BANDS.index("BVI")] for code, each in found.items() if code != SUPERSEDED]
+    return float(np.hypot(np.std([0.0, *offsets], ddof=1), FORMS))

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from inference.posterior.climbing import Point
 from inference.posterior.problem import Problem
-from inference.priors.population import LAWS, Population, Shells, mean_shapes
+from inference.priors.population import LAWS, Population, Shells, log_speed, mean_shapes
 
 SHAPES = mean_shapes(np.zeros(1)).size
 MODES = 2 * len(LAWS)
@@ -27,7 +27,7 @@ SHELL_WIDTH, SHELL_WIDTH_SIGMA = 0.9, 0.2
 
 
 class Track(NamedTuple):
-    """-ln p = gradient·d + d·curvature·d / 2, where d is (clock, ln δ, ln s, path) less `centre`.
+    """-ln p = gradient·d + d·curvature·d / 2, where d is (clock, ln δv, ln s, path) less `centre`.
 
     The clock is its coordinate, whose prior is N(0, 1). `ageing` is the ages' change with it.
     """
@@ -52,10 +52,14 @@ def track_of(problem: Problem, best: Point) -> Track:
     scale, fixed = np.append(np.ones(clock.size), best.state_slopes[own, rows]), (1 - clock.size, 0)
     ages = problem.atmospheres(best.x).ages
     ageing = np.exp(best.x[0]) * best.state_slopes[clock, 0].sum() / problem.stretch
+    centre = np.pad(np.append(best.u[clock], best.x[rows]), fixed)
+    centre[1] += log_speed(problem.layout.stated_ages, centre[3:].reshape(-1, len(LAWS)))[0]
+    back = np.eye(centre.size)  # from a change of ln(δ v) to one of ln δ
+    back[1, 3 + LAWS.index("velocity") :: len(LAWS)] = -1 / ages.size
     return Track(
-        np.pad(np.append(best.u[clock], best.x[rows]), fixed),
-        np.pad(gradient / scale, fixed),
-        np.pad(curvature / np.outer(scale, scale), fixed),
+        centre,
+        back.T @ np.pad(gradient / scale, fixed),
+        back.T @ np.pad(curvature / np.outer(scale, scale), fixed) @ back,
         ages,
         np.full(ages.size, ageing * problem.layout.clocked),
     )
@@ -85,7 +89,8 @@ def log_likelihood(population: Population, shells: Shells, track: Track) -> Any:
     by_shell = population.mean(ages, jnp.eye(2)).reshape(2, -1) - usual
     by_clock = jax.jvp(population.mean, (ages,), (jnp.asarray(track.ageing),))[1].ravel()
     root = jnp.zeros((size, size)).at[0, 0].set(1.0).at[1:3, 1:3].set(shells.root)
-    path = [by_clock[:, None], by_shell.T, jnp.linalg.cholesky(population.covariance(ages))]
+    covariance = population.covariance(ages, shells.whitened(jnp.asarray(track.centre)[1:3]))
+    path = [by_clock[:, None], by_shell.T, jnp.linalg.cholesky(covariance)]
     root = root.at[3:].set(jnp.hstack(path))
     mean = jnp.concatenate([jnp.zeros(1), shells.mean, usual - by_clock * track.centre[0]])
     offset = mean - track.centre

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from core_mc.constants import C_KM_S
 from inference.likelihood import light_curve
 from inference.likelihood.residual_model import FIRST_SIZES, ResidualModel, hats, kernel
-from inference.likelihood.spectra import AMPLITUDES, MEMORY
+from inference.likelihood.spectra import MEMORY
 from inference.likelihood.spectrum_errors import SpectrumErrors
 from inference.model import parts
 from inference.posterior.climbing import Point
@@ -126,7 +126,7 @@ def tally(fit: Fit, best: Point) -> Tally:
     phases = hats(np.log(fit.t_eff[problem.nodes]), np.log(TEMPERATURES))
     # Misfit repeats, so many epochs of one phase are worth little more than one.
     phases /= np.maximum(phases.sum(axis=0), 1.0) ** 0.7
-    amplitudes = AMPLITUDES[fit.by_amplitude(best.x, best.amounts).argmax(axis=-1)]
+    amplitudes = fit.amplitudes(best.x, best.amounts)
     evidence, sizes_of_features = [], []
     for i, (data, errors) in enumerate(zip(problem.data, fit.errors, strict=True)):
         x, residual = data.log_wavelength, fit.spectrum_residual(i, best.amounts)

@@ -29,9 +29,9 @@ MEMORY = {"grey": 0.5, "colour": 0.7, "band": 0.35}  # in ln(age)
 def misfit_shapes(nights: Nights) -> Iterator[tuple[str, np.ndarray]]:
     """Each term of the misfit by the name of its size, as its covariance at a size of 1."""
     x, s = nights.log_wavelength[nights.band], np.log(nights.ages)
-    # The mean of the grey term is another distance, and belongs to the supernova's error in ξ.
-    about_mean = np.eye(s.size) - 1 / s.size
-    yield "light curve grey", about_mean @ kernel(s, MEMORY["grey"]) @ about_mean
+    # Shells differ from their model most while they are young.
+    young = (nights.ages / 20.0) ** -0.7
+    yield "light curve grey", np.outer(young, young) * kernel(s, MEMORY["grey"])
     # An error of the intrinsic colour that looks like dust shows only against the stated dust.
     slope = RED / np.exp(x) - 1
     yield "light curve slope", np.outer(slope, slope)

@@ -11,9 +11,9 @@ BLANKETING = 4000.0  # Å
 # Every size that is learnt, at the value from which the learning starts.
 FIRST_SIZES = {
     # Of one spectrum: features on three scales, shifts by region, and the continuum.
-    **{"fine": 0.018, "narrow": 0.035, "wide": 0.04, "blur": 0.2},
+    **{"fine": 0.018, "narrow": 0.035, "wide": 0.04, "blur": 0.1},
     **{"t_inner": 0.03, "density_index": 0.09, "velocity": 0.025, "metallicity": 0.35},
-    **{"continuum": 0.02, "ultraviolet": 0.06, "broadening": 0.45, "veiling": 0.25},
+    **{"continuum": 0.02, "ultraviolet": 0.06, "broadening": 0.4, "veiling": 0.25},
     **{f"calibration {order}": 0.08 / order for order in range(1, 5)},
     "amplitude": 0.6,
     # Of a light curve.

@@ -8,11 +8,12 @@ gets it wrong every night, so spectra of similar age each count for a share of o
 
 A spectrum is split in two. Its broad shapes, which are the polynomials of a calibration and a few
 ramps at either end, err by Student's t: one that is far off loses its pull. Of the rest, the fit
-keeps the modes in which lines show most, one for each 2500 km/s. Finer detail is left out, because
+keeps the smoothest modes, one for each 2000 km/s. Finer detail is left out, because
 there the models are least reliable and would outvote the line profiles.
 """
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg
@@ -20,11 +21,13 @@ from scipy import linalg
 from core_mc.constants import C_KM_S
 from inference.likelihood.residual_model import kernel
 from inference.likelihood.spectrum_errors import SpectrumErrors
+from inference.observer.measurement import Measurement
 from inference.priors.marginals import Marginal
 from inference.term import Array, Term, log_sum, student
 
-MODE_WIDTH = 2500 / C_KM_S
-MOST_MODES = 96
+MODE_WIDTH = 2000 / C_KM_S
+MOST_MODES = 128
+USUAL_MISFIT = 0.07  # of a bin: where the noise is larger, fewer modes are kept
 BROAD = 12  # shapes come in multiples of this, so that fits share their compiled code
 TAILS = 3.0
 SIZE_TAILS = 2.0
@@ -33,6 +36,7 @@ AMPLITUDE = Marginal(0.01, 40.0, log=True, mean=0.0, sigma=0.3, tails=SIZE_TAILS
 AMPLITUDES = np.geomspace(AMPLITUDE.low, AMPLITUDE.high, 64)
 MEMORY = 0.7  # in ln(age), of the misfit that repeats
 REDSHIFT_DEGREE = 5  # of the polynomial by which a model follows the redshift
+_SMOOTH: WeakKeyDictionary[Measurement, np.ndarray] = WeakKeyDictionary()
 
 
 class Modes(NamedTuple):
@@ -44,20 +48,31 @@ class Modes(NamedTuple):
     rows: np.ndarray
     misfit: np.ndarray
     emulator: np.ndarray
+    log_volume: float  # of the change to these modes, which normalises the likelihood
+
+
+def _smooth_modes(errors: SpectrumErrors) -> np.ndarray:
+    """The rows (mode, bin) that are kept. They depend on no model, so that all compete fairly."""
+    data = errors.data
+    if data not in _SMOOTH:
+        scale = (errors.noise + USUAL_MISFIT**2) ** -0.5
+        shapes = np.hstack([errors.free, errors.broad]) * scale[:, None]
+        rest = linalg.qr(shapes)[0][:, shapes.shape[1] :].T * scale
+        count = int(np.clip(data.span / MODE_WIDTH, 1, min(MOST_MODES, len(rest))))
+        smooth = rest @ kernel(data.log_wavelength, MODE_WIDTH / 2) @ rest.T
+        _SMOOTH[data] = np.linalg.eigh(smooth)[1][:, -count:].T @ rest
+    return _SMOOTH[data]
 
 
 def line_modes(errors: SpectrumErrors) -> Modes:
     """The modes that no broad shape enters."""
-    scale = (errors.noise + errors.floor) ** -0.5
-    shapes = np.hstack([errors.free, errors.broad]) * scale[:, None]
-    rest = linalg.qr(shapes)[0][:, shapes.shape[1] :].T * scale
-    count = int(np.clip(errors.data.span / MODE_WIDTH, 1, min(MOST_MODES, len(rest))))
-    rows = np.linalg.eigh(rest @ errors.misfit @ rest.T)[1][:, -count:].T @ rest
+    rows = _smooth_modes(errors)
     emulator = rows @ errors.emulator @ rows.T
     misfit, turn = linalg.eigh(
         rows @ errors.floored @ rows.T, (rows * errors.noise) @ rows.T + emulator
     )
-    return Modes(turn.T @ rows, misfit, np.diag(turn.T @ emulator @ turn))
+    shares = (emulator @ turn * turn).sum(axis=0)
+    return Modes(turn.T @ rows, misfit, shares, np.linalg.slogdet(turn)[1])
 
 
 def broad_modes(errors: SpectrumErrors) -> Modes:
@@ -70,7 +85,8 @@ def broad_modes(errors: SpectrumErrors) -> Modes:
     whiten = np.linalg.inv(np.linalg.cholesky(known + rows @ errors.floored @ rows.T))
     whiten /= np.sqrt(np.diag(whiten @ known @ whiten.T))[:, None]
     rows = whiten @ rows
-    return Modes(rows, *(np.diag(rows @ x @ rows.T) for x in (errors.floored, errors.emulator)))
+    misfit, emulator = ((rows @ x * rows).sum(axis=1) for x in (errors.floored, errors.emulator))
+    return Modes(rows, misfit, emulator, np.log(np.diag(whiten)).sum())
 
 
 def shares(ages: np.ndarray, repeats: float) -> np.ndarray:

@@ -97,20 +97,19 @@ class SpectrumErrors:
     def emulator(self) -> np.ndarray:
         """An error of interpolation also looks like the lines at nearby parameters.
 
-        An emulator measures that as a covariance of the parameters. For an older one, which has
-        not, it is a share of its error in a bin.
+        An emulator may have measured that, as a covariance of the parameters. A share of its error
+        in a bin is added along T_inner and Z.
         """
         operator, error = self.data.operator, self.networks.error
         modes, floor = operator @ error.modes.T, operator**2 @ error.floor**2
-        if (measured := self.networks.provenance.get("shift_covariance")) is None:
-            size = np.sqrt(np.mean((modes**2).sum(axis=1) + floor))
-            shifts = self.settings.emulator_shift * size * self.slopes / (self.slopes.std(0) + 1e-9)
-        else:
+        size = self.settings.emulator_shift * np.sqrt(np.mean((modes**2).sum(axis=1) + floor))
+        slopes = self.slopes[:, [NAMES.index("t_inner"), NAMES.index("metallicity")]]
+        modes = np.hstack([modes, size * slopes / (slopes.std(axis=0) + 1e-9)])
+        if (measured := self.networks.provenance.get("shift_covariance")) is not None:
             smooth = np.linalg.qr(np.vander(self.data.log_wavelength - 8.7, 3))[0]
             variances, axes = np.linalg.eigh(measured)
             lines = self.changes - smooth @ (smooth.T @ self.changes)
-            shifts = lines @ (axes * np.sqrt(np.maximum(variances, 0.0)))
-        modes = np.hstack([modes, shifts])
+            modes = np.hstack([modes, lines @ (axes * np.sqrt(np.maximum(variances, 0.0)))])
         scale = self.emulator_scale * self.settings.model_errors
         return scale**2 * (modes @ modes.T + np.diag(floor))
 

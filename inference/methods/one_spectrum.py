@@ -2,6 +2,7 @@
 
 from core_mc.blas import one_blas_thread
 from inference.checks.cautions import prior_cautions
+from inference.checks.host_lines import host_cautions
 from inference.checks.verdict import each_cause_once
 from inference.methods.atmospheres import (
     EPOCH_PARAMETERS,
@@ -64,6 +65,7 @@ def fit_spectrum(
         cautions=each_cause_once(
             *(Caution("input", message) for message in spectrum.warnings),
             *cautions,
+            *host_cautions([spectrum], redshift, redshift_error),
             *prior_cautions(samples, problem.priors),
         ),
         settings=settings_of(problem, run),

@@ -1,6 +1,8 @@
 """From a supernova, or one spectrum, to the data and the priors of its fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +47,8 @@ NODE_REACH, END_REACH = 0.2, 0.06  # in ln(age), from any night and from the out
 SHELL = {"delta_days": Marginal(0.03, 60.0, log=True), "shell": Marginal(0.005, 6.0, log=True)}
 MISFIT_SIZE = Marginal(0.02, 20.0, log=True, mean=0.0, sigma=0.25, tails=2.0)
 LIGHT_CURVE_MISFIT = Marginal(0.03, 30.0, log=True, mean=0.0, sigma=0.3, tails=6.0)
+# In ln Z. Lines alone hardly tell a low one from a veil of other light.
+METALLICITY: dict[str, Any] = {"log": True, "mean": -0.1, "sigma": 0.5, "tails": 4.0}
 BAND_TAILS = 3.0
 R_V_LIMITS = (1.0, 8.0)
 
@@ -111,6 +115,8 @@ def supernova_problem(
     ranges |= {name: ranges[name]._replace(log=True) for name in LAWS}  # as the path's prior is
     priors = atmosphere_priors(ranges, supernova.priors)
     del priors["density"]
+    if settings.population and "metallicity" not in supernova.priors:
+        priors["metallicity"] = replace(priors["metallicity"], **METALLICITY)
 
     data, dates = _spectra(supernova, settings), dates_of(supernova)
     usable, cautions = _usable_bands(supernova, bands)

@@ -11,6 +11,7 @@ from core_mc.blas import one_blas_thread
 from inference.checks.budget import error_budget, shares_of_variance
 from inference.checks.comparison import independent_epochs
 from inference.checks.conflicts import supernova_cautions, typicality
+from inference.checks.host_lines import host_cautions
 from inference.checks.outliers import brightness_cautions, photometry_cautions, speeding_up
 from inference.checks.verdict import each_cause_once
 from inference.methods.atmospheres import (
@@ -85,6 +86,7 @@ def tailored_distance(
             *of_spectra,
             *of_magnitudes,
             *supernova_cautions(supernova, fit, best),
+            *host_cautions(supernova.spectra, supernova.redshift, supernova.redshift_error),
             *brightness_cautions(epochs),
             *photometry_cautions(epochs),
             *speeding_up(epochs),

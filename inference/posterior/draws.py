@@ -9,6 +9,7 @@ from inference.likelihood.projection import amounts
 from inference.likelihood.spectra import AMPLITUDES
 from inference.model import on_the_way
 from inference.posterior.fit import Fit
+from inference.priors.population import fading
 from surrogate.emulator import SCALARS, Emulator, Outputs
 
 Networks = Callable[[Emulator, np.ndarray], Outputs]
@@ -46,7 +47,9 @@ def described(
         values["age_days"] = problem.ages.draw(np.log(theta[..., :4]), random)
     values["redshift"] = problem.data[0].redshift + problem.redshift_error * values["redshift"]
 
-    brighter = np.exp(values["level"] + values["xi_error"])[:, None]
+    faded = 1 - fading(values["age_days"], problem.settings.shell_life)
+    hollow = problem.settings.hollow * values["shell"][:, None] * faded
+    brighter = np.exp((values["level"] + values["xi_error"])[:, None] - hollow)
     values["xi"] = values["xi"] * brighter
     values["v_ph"] = values["v_ph"] * np.exp(values["velocity_error"])[:, None]
     radius = values["v_ph"] * KM * (values["age_days"] + values["delta_days"][:, None]) * DAY

@@ -1,7 +1,8 @@
 """A problem's posterior, about a reference model.
 
 The reference sets where the emulator's pixels are binned to first order, and the phase and the
-lines of each spectrum's errors. No residual enters, and all optima share one reference.
+lines of each spectrum's errors. No residual enters. Each optimum is judged about a reference of
+its own.
 """
 
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ from inference.posterior.problem import BAND_SLOTS, Problem
 from surrogate.emulator import SCALARS, Outputs
 
 # In ln v. Lines are too narrow for derivatives to describe their shifts.
-VELOCITY_STEP, BLUR_STEP = 0.12, 0.3
+VELOCITY_STEP, BLUR_STEP = 0.15, 0.45
 REDSHIFT_REACH = 3.5  # sigma
 REDSHIFT_NEAR = 0.002
 
@@ -127,6 +128,12 @@ class Fit:
             found[node] = *self.modes[i], data.values - log_flux, slopes, share[i]
         return Spectra.of(self.reference, found, AMPLITUDES * problem.settings.model_errors)
 
+    @property
+    def log_norm(self) -> float:
+        """What must be added to ln(posterior) to compare it with that about another reference."""
+        volumes = [lines.log_volume + broad.log_volume for lines, broad in self.modes]
+        return float(self.spectra.share[self.problem.nodes] @ volumes)
+
     @cached_property
     def band_projection(self) -> Projection:
         """As (node, band) and (node, amount, band)."""
@@ -186,3 +193,7 @@ class Fit:
         p = parts(self.problem.layout, x).shared
         residuals = self.spectra.residuals(seen, p.redshift)
         return self.spectra.by_amplitude(residuals, p.misfit_size)[..., self.problem.nodes, :]
+
+    def amplitudes(self, x: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """The likeliest of them for each spectrum."""
+        return AMPLITUDES[self.by_amplitude(x, seen).argmax(axis=-1)]

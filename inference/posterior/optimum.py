@@ -3,8 +3,9 @@
 The scan is the same in every run, so the optimum does not depend on the seed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from inference.term import log_sum
 
 SCAN_DRAWS = 240
 SEARCH_STEPS = 12
-VELOCITY_GROUPS = 3  # lines can be matched at quite different velocities, so each gets a start
+VELOCITY_GROUPS = 4  # lines can be matched at quite different velocities, so each gets a start
 ROUGH_MEMBERS = 2  # of the emulator's networks, which are enough for the search
-CONTENDER = 15.0  # an optimum of the search within this of the best in ln p is followed up
-RIVAL = 3.0  # and one within this in ln(evidence) gets walkers too
-SCAN_SPREAD = np.array([0.15, 0.3, 0.35])  # of the LAWS about the population's mean
+CONTENDER = 12.0  # an optimum of the search within this of the best in ln(evidence) is followed up
+RIVAL = 3.0  # and one within this gets walkers too
+# Of the LAWS about the population's mean: their sigmas, and the whole range of ln v.
+SCAN_SPREAD, SCAN_VELOCITIES = np.array([0.15, 0.35, 0.0]), (-1.2, 0.55)
 
 
 def coordinates(problem: Problem, x: np.ndarray, names: tuple[str, ...], u: np.ndarray) -> None:
@@ -69,7 +71,9 @@ def _at_its_distance(fit: Fit, u: np.ndarray) -> np.ndarray:
 def _starts(fit: Fit) -> list[np.ndarray]:
     """The best of the scan in each range of velocity, and a path through each spectrum's best."""
     problem, random = fit.problem, np.random.default_rng(0)
-    u = on_the_mean(problem, SCAN_SPREAD * random.standard_normal((SCAN_DRAWS, len(LAWS))))
+    offsets = SCAN_SPREAD * random.standard_normal((SCAN_DRAWS, len(LAWS)))
+    offsets[:, LAWS.index("velocity")] = np.linspace(*SCAN_VELOCITIES, SCAN_DRAWS)
+    u = on_the_mean(problem, offsets)
     drawn = problem.columns("metallicity" if problem.is_supernova else "")
     if not problem.is_supernova:
         drawn = problem.columns(*NAMES, problem.clock, "ebv")
@@ -92,19 +96,34 @@ def _starts(fit: Fit) -> list[np.ndarray]:
     return [_at_its_distance(fit, start) for start in starts]
 
 
-def _distinct(points: list[Point]) -> list[Point]:
-    """In order of cost, without those that lie within three sigma of a better one."""
-    kept: list[Point] = []
-    for point in sorted(points, key=lambda point: point.cost):
-        if all((point.u - x.u) @ x.precision @ (point.u - x.u) > 9 for x in kept):
-            kept.append(point)
+class Optimum(NamedTuple):
+    fit: Fit
+    best: Point
+
+    @property
+    def log_evidence(self) -> float:
+        return self.best.log_evidence + self.fit.log_norm
+
+
+def _apart(point: Point, others: Iterable[Point]) -> bool:
+    """Whether a point lies beyond three sigma of all the others."""
+    return all((point.u - x.u) @ x.precision @ (point.u - x.u) > 9 for x in others)
+
+
+def _contenders(found: Iterable[Optimum], within: float) -> list[Optimum]:
+    """The distinct ones that are so near to the best in ln(evidence), best first."""
+    ranked, kept = sorted(found, key=lambda each: -each.log_evidence), list[Optimum]()
+    for each in ranked:
+        near = each.log_evidence > ranked[0].log_evidence - within
+        if near and _apart(each.best, (other.best for other in kept)):
+            kept.append(each)
     return kept
 
 
-def refine(problem: Problem, u: np.ndarray, steps: int = 30) -> tuple[Fit, Point]:
+def refine(problem: Problem, u: np.ndarray, steps: int = 30) -> Optimum:
     """The optimum nearest to u, about a reference at u."""
     fit = Fit(problem, u)
-    return fit, climb(problem, fit.model, u, steps)
+    return Optimum(fit, climb(problem, fit.model, u, steps))
 
 
 def find_optimum(
@@ -120,11 +139,15 @@ def find_optimum(
     report(0)
     search = replace(problem, emulator=rough)
     fit = Fit(search, on_the_mean(search, np.zeros(len(LAWS))))
-    optima = _distinct([climb(search, fit.model, u, SEARCH_STEPS) for u in _starts(fit)])
+    starts = _starts(fit)
+    found = _contenders((refine(search, u, SEARCH_STEPS) for u in starts), CONTENDER)
     report(1)
-    for _ in range(2):
-        fit, limit = Fit(problem, optima[0].u), optima[0].cost + CONTENDER
-        optima = _distinct([climb(problem, fit.model, x.u) for x in optima if x.cost < limit])
+    found = _contenders((refine(problem, each.best.u) for each in found), CONTENDER / 2)
+    (fit, best), *rivals = _contenders((refine(problem, each.best.u) for each in found), RIVAL)
+    optima = [best]
+    for point in (climb(problem, fit.model, each.best.u) for each in rivals):
+        optima += [point] * (
+            point.log_evidence > best.log_evidence - RIVAL and _apart(point, optima)
+        )
     report(2)
-    least = max(point.log_evidence for point in optima) - RIVAL
-    return fit, sorted((x for x in optima if x.log_evidence > least), key=lambda x: -x.log_evidence)
+    return fit, optima

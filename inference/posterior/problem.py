@@ -132,6 +132,8 @@ class Problem:
             elapsed=np.array(self.dates) - self.first_mjd,
             stretch=self.stretch,
             milky_way=self.data[0].milky_way,
+            shell_life=self.settings.shell_life,
+            hollow=self.settings.hollow,
             log_densities=np.log(self.emulator.ranges["density"][:2]),
             tolerance=self.settings.density_tolerance,
             known_distance=np.array([np.log(distance), distance / error]),
@@ -159,7 +161,8 @@ class Problem:
         if self.clock != "density" or not self.settings.population:
             return None
         population = self.lessons.population.widened(self.settings.population_width)
-        return AgeMixture.of(population, self.lessons.shells if self.settings.shell else None)
+        shells = self.lessons.shells if self.settings.shell else None
+        return AgeMixture.of(population, shells, self.settings.shell_life)
 
     def state(self, u: np.ndarray) -> np.ndarray:
         return model.state(self.emulator, self.layout, u @ self.embed)

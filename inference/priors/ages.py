@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_mc.parameters import age_days
-from inference.priors.population import Population, Shells, fading
+from inference.priors.population import Population, Shells, fading, log_speed
 from inference.term import Array, Term, log_sum
 
 AGES = np.geomspace(2.0, 60.0, 30)  # d: every day between these is as likely as any other
@@ -25,15 +25,16 @@ class AgeMixture(NamedTuple):
     overall: Array  # (4, 4): whitens all ages together
 
     @classmethod
-    def of(cls, population: Population, shells: Shells | None) -> "AgeMixture":
+    def of(cls, population: Population, shells: Shells | None, life: float) -> "AgeMixture":
         normal = np.random.default_rng(0).standard_normal((6, DRAWS))
         q, ages = normal[:2].T, AGES[:, None, None]
         delta, shell = np.exp(shells.mean + q @ shells.root.T).T if shells else (0.0, 0.0)
         root = np.linalg.cholesky(population.covariance(ages[..., 0]))
         paths = population.mean(ages, q)[..., 0, :] + (root @ normal[2:5]).swapaxes(1, 2)
         t_inner, index, velocity = np.moveaxis(paths, -1, 0)
+        delta = delta * np.exp(-log_speed(ages[..., :1], paths[..., None, :]))[..., 0]
         column = age_days(1.0, np.maximum(np.exp(index), 2.0), np.exp(velocity))
-        density = np.log(column / (ages[..., 0] + delta)) + shell * fading(ages[..., 0])
+        density = np.log(column / (ages[..., 0] + delta)) + shell * fading(ages[..., 0], life)
         x = np.stack([t_inner, density + DENSITY_ERROR * normal[5], index, velocity], axis=1)
         whiten = np.linalg.inv(np.linalg.cholesky([np.cov(each) for each in x]))
         overall = np.linalg.inv(np.linalg.cholesky(np.cov(np.hstack(list(x)))))

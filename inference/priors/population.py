@@ -1,13 +1,14 @@
 """The population model: the shells of Type II supernovae, and how their photospheres evolve.
 
-ln δ and ln s of a shell are normal, and correlated. With q those two in independent sigmas and
+ln(δ v) and ln s of a shell are normal, and correlated. With q those two in independent sigmas and
 τ = ln(age / 15 d), each of x = ln T_inner, ln n and ln v is
 
     x(τ) = the population's mean(τ) + offset + slope τ + delay + wiggle(τ) + scatter
 
 The offsets and slopes are a supernova's own. They are correlated with each other and with q, since
-a shell keeps a supernova hot and steep. The delay shifts all three in time, the wiggle is smooth,
-and the scatter is each night's. All are marginalised. The steps from one date to the next follow
+a shell keeps a supernova hot and steep. The delay shifts all three in time, and is the less certain
+the larger the shell. The wiggle is smooth, and the scatter is each night's. All are marginalised.
+ The steps from one date to the next follow
 Student's t, so a supernova that defies the rest is hardly pulled. The density is normalised at
 every age, so it tells the age of a supernova that was found late.
 
@@ -24,12 +25,23 @@ LAWS = ("t_inner", "density_index", "velocity")
 PIVOT_AGE = 15.0  # d
 BEND = 0.5  # in τ: the scale on which the mean and the wiggle bend
 TAILS = 8.0
-SHELL_AGE, SHELL_LIFE = 10.0, 15.0  # d
+DELAY_GROWTH = 0.5  # of ln(delay) with each of q
+USUAL_SPEED, SLOWING = 8000.0, -0.33  # km/s at the pivot, and its power of the age
+SHELL_AGE = 10.0  # d
 
 
-def fading(age: Array) -> Array:
+def fading(age: Array, life: Array) -> Array:
     """How a shell's effect on ln ρ falls with age. It is 1 on day 10."""
-    return age.__array_namespace__().exp((SHELL_AGE - age) / SHELL_LIFE)
+    return age.__array_namespace__().exp((SHELL_AGE - age) / life)
+
+
+def log_speed(ages: Array, path: Array) -> Array:
+    """ln of how much faster than a usual supernova a path (..., node, law) is, as (..., 1).
+
+    δ is a radius over a velocity, and it is that radius which the population knows.
+    """
+    usual = np.log(USUAL_SPEED) + SLOWING * path.__array_namespace__().log(ages / PIVOT_AGE)
+    return (path[..., LAWS.index("velocity")] - usual).mean(axis=-1, keepdims=True)
 
 
 def mean_shapes(s: Array) -> Array:
@@ -39,7 +51,7 @@ def mean_shapes(s: Array) -> Array:
 
 
 class Shells(NamedTuple):
-    """(ln δ/d, ln s) = `mean` + `root` @ q, with a lower triangular root."""
+    """(ln δ/d at the usual velocity, ln s) = `mean` + `root` @ q, with a lower triangular root."""
 
     mean: Array
     root: Array
@@ -70,12 +82,14 @@ class Population(NamedTuple):
         offset, slope = ((shell @ xp.swapaxes(x, 0, 1))[..., None, :] for x in self.coupling)
         return usual + offset + s[..., None] * slope
 
-    def covariance(self, ages: Array) -> Array:
+    def covariance(self, ages: Array, shell: Array = None) -> Array:
         """Of x, flattened, at a given shell."""
         xp, count = ages.__array_namespace__(), ages.shape[-1]
         s, size = xp.log(ages / PIVOT_AGE), (*ages.shape[:-1], count * len(LAWS))
         modes = (self.variety[0] + s[..., None, None] * self.variety[1]).reshape(*size, -1)
         later = (self.mean(ages + self.delay) - self.mean(ages)).reshape(*size, 1)
+        if shell is not None:
+            later = later * xp.exp(DELAY_GROWTH * shell.sum(axis=-1))[..., None, None]
         modes = later.__array_namespace__().concatenate([modes, later], axis=-1)
         smooth = xp.exp(-0.5 * ((s[..., None] - s[..., None, :]) / BEND) ** 2)
         each = smooth[..., None] * self.wiggle**2 + np.eye(count)[..., None] * self.scatter**2
@@ -85,7 +99,7 @@ class Population(NamedTuple):
     def whitened(self, ages: Array, x: Array, shell: Array = None) -> tuple[Array, Array]:
         """Return x as independent steps in sigmas, and ln √det."""
         xp = x.__array_namespace__()
-        root = xp.linalg.cholesky(self.covariance(ages))
+        root = xp.linalg.cholesky(self.covariance(ages, shell))
         offset = (x - self.mean(ages, shell)).reshape(*x.shape[:-2], -1, 1)
         log_volume = xp.log(xp.linalg.diagonal(root)).sum(axis=-1)
         if xp is np:

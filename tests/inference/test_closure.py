@@ -17,8 +17,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def tables():
-    emulator = load_emulator(physics="vogl19")
-    models = closure.unseen_models(load_grid(physics="vogl19"))
+    emulator = load_emulator()
+    models = closure.unseen_models(load_grid())
     return tuple(
         closure.summary([closure.fit_mock_spectrum(emulator, models, i, how) for i in range(count)])
         for how, count in ((None, 120), (closure.OVERCONFIDENT, 30))

@@ -13,7 +13,7 @@ from core_mc.errors import InputError
 from core_mc.parameters import age_days
 from core_mc.shipped import shipped
 from core_mc.spectrum.passbands import passband
-from inference.learning.level import level_sigma
+from inference.learning.level import FORMS, level_sigma
 from inference.learning.population import Track, learn_population
 from inference.learning.rise_times import learn_rise_times, rise_evidence
 from inference.learning.scatter import learn_scatter
@@ -42,7 +42,7 @@ def drawn(ages, random, q=(0, 0)):
         + offset
         + s[:, None] * slope
         + wiggle
-        + (p.mean(ages + p.delay) - p.mean(ages)) * random.normal()
+        + (p.mean(ages + p.delay) - p.mean(ages)) * random.normal() * np.exp(sum(q) / 2)
         + p.scatter * random.normal(size=(s.size, 3))
     )
 
@@ -90,15 +90,16 @@ def test_the_population_and_its_shells_are_learnt_back():
 def test_an_age_from_one_atmosphere_has_an_honest_error():
     random, mixture, inside, errors = (
         np.random.default_rng(3),
-        AgeMixture.of(POPULATION, LESSONS.shells),
+        AgeMixture.of(POPULATION, LESSONS.shells, 15.0),
         [],
         [],
     )
     for age in random.uniform(3, 58, 300):
         shell, ((t_inner, index, velocity),) = member(np.array([age]), random)
         delta, s = np.exp(shell)
+        delta *= 8000 * (age / 15) ** -0.33 / np.exp(velocity)
         density = np.log(age_days(1, np.exp(index), np.exp(velocity)) / (age + delta))
-        density += s * fading(np.array(age)) + 0.3 * random.normal()
+        density += s * fading(np.array(age), 15.0) + 0.3 * random.normal()
         x = np.tile([t_inner, density, index, velocity], (200, 1))
         low, high = np.percentile(mixture.draw(x, random), [16, 84])
         inside.append(low < age < high)
@@ -177,8 +178,9 @@ def test_the_time_of_the_rise_is_learnt_back():
     assert np.exp(times.mean) == approx(5.0, rel=0.2)
 
 
-def test_the_level_is_the_scatter_of_the_codes_with_ours_among_them():
-    assert level_sigma({"a": [9, 0.1, 9], "b": [9, -0.1, 9]}) == approx(0.1)
+def test_the_zero_point_errs_as_the_modern_codes_and_the_forms_of_the_shell_differ():
+    found = {"a": [9, 0.1, 9], "b": [9, -0.1, 9], "e96": [9, -0.5, 9]}
+    assert level_sigma(found) == approx(np.hypot(0.1, FORMS))
 
 
 def test_lessons_come_back_from_their_file_and_know_their_physics(tmp_path):

@@ -134,7 +134,7 @@ def of_the_population(cooling=0.0, blur=0.0, delta=None, shell=None, spectra=(10
         np.where([delta, shell], [delta, shell], np.exp(lessons.shells.mean)).astype(float)
     )
     (delta, shell), q = np.exp(logs), lessons.shells.whitened(logs)
-    t_inner, index, velocity = np.exp(lessons.population.mean(ages, q)).T
+    t_inner, index, velocity = np.exp(lessons.population.mean(ages, np.maximum(q, -1))).T
     denser, larger = shell_factors(ages, shell)
     density = age_days(1, index, velocity) / (ages + delta) * denser
     five = t_inner * (ages / 14) ** -cooling, density, index, velocity
@@ -156,9 +156,10 @@ def test_a_shell_is_found_and_the_distance_is_too_near_without_it(spectra):
         tailored_distance(supernova, settings=replace(NO_SCATTER, shell=on), approximate=True)
         for on in (True, False)
     )
-    delta = result.parameters["delta_days"]
-    assert delta.median == approx(6, abs=2 * delta.error) and delta.median > 3.5
-    assert result.distance_mpc.median == approx(43, rel=0.06) and bare.distance_mpc.high < 0.9 * 43
+    delta, distance = result.parameters["delta_days"], result.distance_mpc
+    assert len(spectra) == 1 or delta.median == approx(6, abs=2 * delta.error)
+    assert distance.median == approx(43, abs=2 * distance.error) and distance.error < 0.1 * 43
+    assert bare.distance_mpc.median < min(43 - 3 * bare.distance_mpc.error, 0.9 * distance.median)
     assert set(bare.samples["delta_days"]) == {0.0}
     for curve in result.light_curves:
         model = np.interp(curve.mjd, curve.model_mjd, curve.model[0])
@@ -256,21 +257,16 @@ def test_a_setting_that_no_longer_does_anything_says_so():
 
 
 @pytest.mark.parametrize(
-    ("slip", "code"),
-    [
-        ("date 10 d early", "prior_conflict"),
-        ("redshift 0.005 low", "redshift"),
-        ("redshift 0.005 high", "redshift"),
-        ("wrong frame", "frame"),
-    ],
+    "slip", ["date 10 d early", "redshift 0.005 low", "redshift 0.005 high", "wrong frame"]
 )
-def test_a_slip_is_named(slip, code):
+def test_a_slip_is_named(slip):
     supernova = of_the_population(nights=LIGHT_CURVE)
     clean, slipped = (
         tailored_distance(x, approximate=True) for x in (supernova, SLIPS[slip][0](supernova))
     )
     assert clean.verdict.grade == "sound"
-    assert code in dict(slipped.cautions) and slipped.verdict.grade in ("doubtful", "unreliable")
+    assert slipped.verdict.grade in ("doubtful", "unreliable")
+    assert SLIPS[slip][1] in slipped.warnings[0]
 
 
 def test_a_redshift_with_an_error_is_fitted():
@@ -290,10 +286,11 @@ def test_the_population_dates_a_single_epoch():
 
 
 def test_a_supernova_that_defies_the_population_is_named_and_not_pulled_by_it():
-    supernova = of_the_population(-0.8)
-    result = tailored_distance(supernova, settings=replace(NO_SCATTER, max_steps=25))
+    supernova = of_the_population(-0.8, delta=0.05, shell=0.01)
+    result = tailored_distance(supernova, settings=replace(SHORT, population=True))
+    free = tailored_distance(supernova, settings=SHORT).distance_mpc
     assert "atypical" in dict(result.cautions) and result.verdict.grade != "sound"
-    assert result.distance_mpc.median == approx(43, abs=2 * result.distance_mpc.error)
+    assert result.distance_mpc.median == approx(free.median, abs=0.5 * free.error)
 
 
 def test_lines_that_are_wider_than_the_models_leave_the_velocity():

@@ -14,8 +14,9 @@ import xiphot
 from core_mc.shipped import shipped
 from inference.methods import tailored
 from inference.methods.problems import supernova_problem
+from inference.posterior.climbing import expand
 from inference.posterior.optimum import find_optimum
-from inference.posterior.refit import LogDistance
+from inference.posterior.refit import LogDistance, with_spectra
 from inference.results import Interval, Variant
 from inference.settings import FitSettings
 from xiphot.readers import read_supernova
@@ -97,10 +98,13 @@ def test_the_forecast_meets_magnitudes_and_a_spectrum_that_were_hidden():
     assert mag - early.photometry.light_curve("B")[1][-1] > 3 * found["error"]  # it has faded
 
     hidden = SUPERNOVA.spectra[-1]
-    after = searched(replace(early, spectra=(*early.spectra, hidden)))
+    both = replace(early, spectra=(*early.spectra, hidden))
+    problem, _ = supernova_problem(both, None, FitSettings(), xiphot.load_emulator())
+    fit, (best, *_) = find_optimum(problem)
+    # Both at one point: a real spectrum also moves the optimum, which nothing can foretell.
+    before = LogDistance.at(expand(problem, with_spectra(fit, [0, 1, 2]), best.u))
     (night,) = xiphot.plan(result, start=hidden.mjd, nights=1).nights
-    # A real spectrum also moves the optimum, so only the size of the gain can be foretold.
-    assert 0.5 < night.shrinkage / (1 - after.sigma / searched(early).sigma) < 2
+    assert 0.5 < night.shrinkage / (1 - LogDistance.at(best).sigma / before.sigma) < 2
 
 
 def test_plan_reads_a_folder_and_says_where_the_models_end(folder, cli):

@@ -9,6 +9,7 @@ import pytest
 from core_mc.atmosphere import Atmosphere
 from core_mc.blas import one_blas_thread
 from core_mc.constants import C_KM_S
+from core_mc.grid.design import SKY_LIMITS, with_ranges
 from core_mc.kernel import Threads
 from core_mc.named_physics import RANGES
 from core_mc.parameters import Parameters
@@ -141,10 +142,23 @@ def test_the_thinnest_atmospheres_are_resolved(shell):
         assert (abs(one.xi["BVI"] - base.xi["BVI"]) < 2.5 * sigma) == (name != "control")
 
 
-def test_all_corners_converge():
-    corners = itertools.product(*(limits[:2] for limits in RANGES["xiphot"].values()))
+def corners_of(**changes):
+    ranges = with_ranges(changes, RANGES["xiphot"])
+    return set(itertools.product(*(limits[:2] for limits in ranges.values())))
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        corners_of(**SKY_LIMITS),
+        corners_of(density=5e-15, density_index=50) | corners_of(t_inner=28000, density=2e-12),
+    ],
+    ids=["normal", "added"],
+)
+def test_the_corners_converge(corners):
+    """But for those that are both the densest and the coolest: see the limits in physics.md."""
     models = []
-    for corner in corners:
+    for corner in sorted(corners):
         models.append(simulate(Parameters(*corner), Settings.of("xiphot"), noise=0.2))
         one = models[-1]
         print(corner, f"{one.age_days:.0f} d, {one.t_eff:.0f} K", one.iterations, one.failure)

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from core_mc.errors import InputError
-from core_mc.grid.design import plan
+from core_mc.grid.design import SKY_MODELS, plan
 from core_mc.grid.storage import load_grid, read_manifest
 from core_mc.grid.table import BAND_SETS
-from core_mc.named_physics import PHYSICS
+from core_mc.named_physics import PHYSICS, RANGES
 from core_mc.settings import Settings
 from core_mc.shipped import shipped
 from core_mc.version import physics_version
@@ -81,6 +81,14 @@ def test_the_weights_of_xiphot_are_as_good_as_the_manual_says_on_the_test_models
     limits = dict.fromkeys(("t_eff", "v_ph", "rho_ph", "xi_BVI", "xi_VI"), 0.01)
     for name, limit in (limits | {"xi_BV": 0.013, "xi_JHK": 0.016}).items():
         assert errors["median_errors"][name] <= limit, name
+
+
+def test_the_weights_of_xiphot_reach_dense_shells_and_are_not_dim():
+    grid, emulator = load_grid(physics="xiphot"), load_emulator(physics="xiphot")
+    assert emulator.ranges == RANGES["xiphot"] and emulator.contains([2e4, 2e-12, 50, 7000, 1])
+    errors = evaluate(emulator, grid.test[grid.test.number >= SKY_MODELS["test"]])
+    assert errors["spectrum_95"] <= 0.025 and errors["median_errors"]["xi_BVI"] <= 0.01
+    assert abs(evaluate(emulator, grid.test)["mean_offset"]) < 0.002
 
 
 @pytest.mark.parametrize("bands", ["BV", "BVI", "VI"])

@@ -109,7 +109,7 @@ def _outer_zones(snapshot: Snapshot) -> Snapshot:
         "is denser than 1e-9 g/cm3": snapshot.density > 1e-9,
     }
     depth = above(snapshot.ionised)
-    start = max(np.count_nonzero(depth > DEEPEST) - 1, 0)
+    start = max(int(np.count_nonzero(depth > DEEPEST)) - 1, 0)
     for reason, bad in unfit.items():
         first = int(np.flatnonzero(bad).max(initial=-1)) + 1
         if first and depth[first] < SHALLOWEST:

@@ -87,7 +87,7 @@ def mock_atmospheres(
 def shell_factors(ages: np.ndarray, shell: float) -> tuple[np.ndarray, np.ndarray]:
     """The factors of a shell s on a model's density, and then on its radius (docs/method.md)."""
     left = np.exp(-(ages - 10) / 15)
-    return np.exp(shell * left), np.exp(shell * (left - 0.08 * (1 - left)))
+    return np.exp(shell * left), np.exp(shell * (left - 0.07 * (1 - left)))
 
 
 def mock_supernova(

@@ -108,7 +108,7 @@ class FitSettings:
     xi_scatter: float | None = None
     velocity_scatter: float | None = None
     shell_life: float = 15.0
-    hollow: float = 0.08
+    hollow: float = 0.07
     first_day: float = 7.0
     last_day: float = 45.0
 

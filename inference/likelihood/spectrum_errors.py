@@ -27,6 +27,8 @@ SHIFTED = ("t_inner", "density_index", "velocity", "metallicity")
 CALIBRATION_ORDERS = (1, 2, 3, 4)  # of Legendre polynomials
 ENDS = (0.16, 0.08, 0.03)  # the shares of a spectrum's bins that may go bad together
 END_SIZE = 0.01
+# The test models' shifts of each parameter, over those that the emulator measures in training.
+UNSEEN = np.array([1.3, 1.0, 1.0, 2.0, 1.0])
 LEAST_FOR_ENDS = 60  # bins
 
 
@@ -107,7 +109,7 @@ class SpectrumErrors:
         modes = np.hstack([modes, size * slopes / (slopes.std(axis=0) + 1e-9)])
         if (measured := self.networks.provenance.get("shift_covariance")) is not None:
             smooth = np.linalg.qr(np.vander(self.data.log_wavelength - 8.7, 3))[0]
-            variances, axes = np.linalg.eigh(measured)
+            variances, axes = np.linalg.eigh(measured * np.outer(UNSEEN, UNSEEN))
             lines = self.changes - smooth @ (smooth.T @ self.changes)
             modes = np.hstack([modes, lines @ (axes * np.sqrt(np.maximum(variances, 0.0)))])
         scale = self.emulator_scale * self.settings.model_errors

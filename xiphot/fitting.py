@@ -169,7 +169,7 @@ def distance(
         and the dilution factors of `source` (xiphot, the default; vogl19, d05 or e96).
     bands: those of the photometry to use, as "BVI" or "g,r,i": by default all for tailored
         EPM, and BVI for classical. The published sources have only BV, BVI, VI and JHK.
-    population: tie the epochs of tailored EPM to the laws that supernovae follow with age.
+    population: tie the epochs of tailored EPM to the population model.
     shell: let tailored EPM fit a swept-up shell, which raises the density at early times.
     robustness: also give the distance under the usual variants of tailored EPM, such as each
         epoch and each band left out, and that of classical EPM.

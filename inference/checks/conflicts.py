@@ -88,6 +88,7 @@ def typicality(best: Point) -> float:
     The χ² is that of the path's steps, and what the data would gain without them, to second order.
     """
     steps, (gradient, precision) = best.pieces["path"].residual, best.without("path")
+    gradient = gradient - best.gradient
     return float(
         chdtrc(steps.size, steps @ steps + gradient @ np.linalg.solve(precision, gradient))
     )

@@ -20,6 +20,7 @@ from inference.posterior.climbing import Point
 from inference.posterior.fit import Fit
 from inference.posterior.optimum import find_optimum, refine
 from inference.posterior.problem import Problem
+from inference.priors.dust_and_date import dates_of, stated_explosion
 from inference.priors.marginals import Marginal
 from inference.settings import FitSettings
 from surrogate.emulator import Emulator
@@ -36,6 +37,11 @@ def _fitted(problem: Problem, start: np.ndarray | None) -> tuple[Fit, Point]:
         return refine(problem, start)
     fit, optima = find_optimum(problem)
     return fit, optima[0]
+
+
+def _well_dated(supernova: Supernova) -> bool:
+    stated = stated_explosion(supernova, dates_of(supernova))
+    return stated.fixed or np.ptp(stated.value(np.array([-1.0, 1.0]))) / 2 <= scatter.WELL_DATED
 
 
 def _in_the_flow(best: Point, supernova: Supernova, z_cmb: float) -> tuple[float, float, float]:
@@ -96,6 +102,7 @@ def learn(
         key: _in_the_flow(best, supernovae[key], z)
         for key, best in zip(keys, optima, strict=True)
         if (z := (redshifts or {}).get(key, 0.0)) > scatter.LEAST_REDSHIFT
+        and _well_dated(supernovae[key])
     }
 
     def without(left: int) -> Lessons:

@@ -9,6 +9,7 @@ from core_mc.constants import C_KM_S
 
 PECULIAR_KM_S = 300.0
 LEAST_REDSHIFT = 0.008
+WELL_DATED = 2.5  # d: only these count, since a wrong date would pass for an error in ξ
 DECELERATION = -0.55
 WIDTHS = np.linspace(0.0, 0.3, 301)
 # What a sample without redshifts is left with: ξ differs by this much among models of one colour.

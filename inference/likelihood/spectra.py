@@ -30,7 +30,7 @@ MOST_MODES = 128
 USUAL_MISFIT = 0.07  # of a bin: where the noise is larger, fewer modes are kept
 BROAD = 12  # shapes come in multiples of this, so that fits share their compiled code
 TAILS = 3.0
-SIZE_TAILS = 2.0
+SIZE_TAILS = 10.0
 # A spectrum's amplitude, about that of its supernova.
 AMPLITUDE = Marginal(0.01, 40.0, log=True, mean=0.0, sigma=0.3, tails=SIZE_TAILS)
 AMPLITUDES = np.geomspace(AMPLITUDE.low, AMPLITUDE.high, 64)
@@ -159,7 +159,7 @@ class Spectra(NamedTuple):
         weight = weight * xp.where(heavy, (TAILS + 1) / (TAILS + weight * residuals**2), 1.0)
         weight, flat = weight * self.share[:, None], (*residuals.shape[:-2], -1)
         # Each spectrum also measures the size. That adds to the curvature alone.
-        spectra = self.share.sum() * 0.6 / AMPLITUDE.sigma**2
+        spectra = self.share.sum() * 0.85 / AMPLITUDE.sigma**2
         residuals = xp.concatenate([residuals.reshape(flat), log_size], axis=-1)
         weight = xp.concatenate([weight.reshape(flat), spectra + 0 * log_size], axis=-1)
         return Term(each @ self.share, residuals, weight)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ def _in_batches(
 
 def sampled(problem: Problem, run: Run, names: Sequence[str]) -> Posterior:
     """Find the optimum and sample the posterior. The chain's file holds the parameters `names`."""
-    inputs = replace(problem, settings=None)  # type: ignore[arg-type]
+    inputs = [getattr(problem, x.name) for x in fields(problem) if x.name != "settings"]
     run.saved(inputs)  # refuse another fit's chain before any work
     fit, optima = find_optimum(problem, lambda n: run.report("Finding the optimum", n, 2))
 

@@ -46,21 +46,22 @@ NODE_REACH, END_REACH = 0.2, 0.06  # in ln(age), from any night and from the out
 # The limits of δ (d) and s, far outside the population.
 SHELL = {"delta_days": Marginal(0.03, 60.0, log=True), "shell": Marginal(0.005, 6.0, log=True)}
 MISFIT_SIZE = Marginal(0.02, 20.0, log=True, mean=0.0, sigma=0.25, tails=2.0)
-LIGHT_CURVE_MISFIT = Marginal(0.03, 30.0, log=True, mean=0.0, sigma=0.3, tails=6.0)
+LIGHT_CURVE_MISFIT = Marginal(0.1, 10.0, log=True, mean=0.0, sigma=0.3)
 # In ln Z. Lines alone hardly tell a low one from a veil of other light.
 METALLICITY: dict[str, Any] = {"log": True, "mean": -0.1, "sigma": 0.5, "tails": 4.0}
 BAND_TAILS = 3.0
 R_V_LIMITS = (1.0, 8.0)
 
 
-def _dust_and_redshift(reddening: Reddening | None, redshift_error: float) -> dict[str, Marginal]:
+def _redshift(error: float) -> Marginal:
+    """In units of its error."""
+    return Marginal(-3.5, 3.5, mean=0.0, sigma=1.0) if error else Marginal.at(0.0)
+
+
+def _r_v(reddening: Reddening | None) -> Marginal:
     mean, sigma = (reddening or Reddening()).host_r_v
-    priors = {"r_v": restricted("R_V", Prior(mean=mean, sigma=sigma), *R_V_LIMITS)}
-    if reddening and reddening.ebv == reddening.milky_way and not reddening.error:
-        priors["r_v"] = Marginal.at(mean)  # the host has no dust
-    if redshift_error:  # in sigmas
-        priors["redshift"] = Marginal(-3.5, 3.5, mean=0.0, sigma=1.0)
-    return priors
+    dustless = reddening and reddening.ebv == reddening.milky_way and not reddening.error
+    return restricted("R_V", Prior(mean=mean, sigma=0.0 if dustless else sigma), *R_V_LIMITS)
 
 
 def spectrum_problem(
@@ -89,10 +90,9 @@ def spectrum_problem(
     if all(prior.fixed for prior in chosen.values()):
         raise InputError("The priors fix every parameter. Leave one free, or use `xiphot emulate`.")
     # Without photometry R_V hardly shows, so it is not sampled.
-    chosen |= _dust_and_redshift(reddening, redshift_error)
     chosen["r_v"] = Marginal.at((reddening or Reddening()).fixed_r_v)
     chosen |= {"distance_mpc": Marginal.at(10.0), "level": Marginal.at(0.0)}
-    chosen["misfit_size"] = Marginal.at(1.0)
+    chosen |= {"misfit_size": Marginal.at(1.0), "redshift": _redshift(redshift_error)}
     binned, milky_way = (
         bin_spectrum(spectrum, redshift, settings),
         reddening and reddening.milky_way,
@@ -136,7 +136,10 @@ def supernova_problem(
             f'{dates.max():.1f}). Give photometry around those dates, or flux = "calibrated".'
         )
 
-    priors |= shared | _dust_and_redshift(supernova.reddening, supernova.redshift_error)
+    priors |= shared | {
+        "r_v": _r_v(supernova.reddening),
+        "redshift": _redshift(supernova.redshift_error),
+    }
     priors |= {"distance_mpc": DISTANCE} | _errors(lessons, settings, nights is not None)
     problem = Problem(
         emulator,

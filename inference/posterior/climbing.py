@@ -86,11 +86,16 @@ def expand(problem: Problem, model: Model, u: np.ndarray) -> Point:
 
 
 def climb(problem: Problem, model: Model, u: np.ndarray, steps: int = 30) -> Point:
-    """The nearest optimum, by Levenberg-Marquardt."""
+    """The nearest optimum, by Levenberg-Marquardt.
+
+    The light curve's own factor on the misfit stays as it is. The density peaks where that is tiny
+    and the path threads every point, but hardly any of the probability lies there.
+    """
     point, damping = expand(problem, model, u), 3.0
+    held = 1e12 * np.diag(problem.names[problem.free] == "light_curve_misfit")
     for _ in range(steps):
         dampings = damping * np.array([0.1, 1.0, 10.0])[:, None, None]
-        moves = np.linalg.solve(point.precision + dampings * np.eye(u.size), -point.gradient)
+        moves = np.linalg.solve(point.precision + held + dampings * np.eye(u.size), -point.gradient)
         # Under heavy tails the curvature is overstated, so a longer stride is tried too.
         moves = np.vstack([moves, 2 * moves[0]])
         trials = point.u + moves / np.maximum(1.0, np.abs(moves).max(axis=1, keepdims=True))

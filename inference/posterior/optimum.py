@@ -43,9 +43,11 @@ def on_the_mean(problem: Problem, offsets: np.ndarray) -> np.ndarray:
     x = problem.state(u)
     ages = problem.layout.stated_ages if problem.is_supernova else np.array([15.0])
     path = problem.lessons.population.mean(ages) + offsets[..., None, :]
-    x[..., -path[..., 0, :].shape[-1] * ages.size :] = path.reshape(*offsets.shape[:-1], -1)
-    x[..., 1:3], x[..., SHARED.index("metallicity")] = problem.lessons.shells.mean, -0.3
-    x[..., 0], x[..., SHARED.index("ebv")] = np.log(problem.first_mjd - problem.guess), 0.1
+    x[..., -ages.size * len(LAWS) :] = path.reshape(*offsets.shape[:-1], -1)
+    delta, shell = problem.lessons.shells.mean
+    clock = np.log(problem.first_mjd - problem.guess)
+    usual = {"clock": clock, "delta_days": delta, "shell": shell, "metallicity": -0.3, "ebv": 0.1}
+    x[..., [SHARED.index(name) for name in usual]] = list(usual.values())
     names = (*LAWS, "delta_days", "shell", "metallicity", "explosion_mjd")
     coordinates(problem, x, names + ("ebv",) * (problem.priors["ebv"].mean is None), u)
     return u
@@ -74,9 +76,8 @@ def _starts(fit: Fit) -> list[np.ndarray]:
     offsets = SCAN_SPREAD * random.standard_normal((SCAN_DRAWS, len(LAWS)))
     offsets[:, LAWS.index("velocity")] = np.linspace(*SCAN_VELOCITIES, SCAN_DRAWS)
     u = on_the_mean(problem, offsets)
-    drawn = problem.columns("metallicity" if problem.is_supernova else "")
-    if not problem.is_supernova:
-        drawn = problem.columns(*NAMES, problem.clock, "ebv")
+    varied = ["metallicity"] if problem.is_supernova else [*NAMES, problem.clock, "ebv"]
+    drawn = problem.columns(*varied)
     u[:, drawn] = 0.9 * random.standard_normal((SCAN_DRAWS, drawn.size))
     x = problem.state(u)
     p, _, paths = parts(problem.layout, x)

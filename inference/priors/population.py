@@ -8,9 +8,8 @@ ln(δ v) and ln s of a shell are normal, and correlated. With q those two in ind
 The offsets and slopes are a supernova's own. They are correlated with each other and with q, since
 a shell keeps a supernova hot and steep. The delay shifts all three in time, and is the less certain
 the larger the shell. The wiggle is smooth, and the scatter is each night's. All are marginalised.
- The steps from one date to the next follow
-Student's t, so a supernova that defies the rest is hardly pulled. The density is normalised at
-every age, so it tells the age of a supernova that was found late.
+The steps from one date to the next follow Student's t, so a supernova that defies the rest is
+hardly pulled. The density is normalised at every age, so it dates a supernova that was found late.
 
 It says nothing of luminosity: a distance is as free with it as without.
 """

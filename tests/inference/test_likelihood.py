@@ -62,7 +62,7 @@ def test_the_spectra_have_the_likelihood_of_their_equation(found):
 
     def slow(u):
         (p, _, flux), total = seen_flux(problem, u), 0.0
-        prior = stats.t(2, np.log(p["misfit_size"]), 0.3).pdf(np.log(spectra.AMPLITUDES))
+        prior = stats.t(10, np.log(p["misfit_size"]), 0.3).pdf(np.log(spectra.AMPLITUDES))
         for node, errors, (lines, broad) in zip(problem.nodes, fit.errors, fit.modes, strict=True):
             (arm,) = errors.data.arms
             r = arm.log_flux - np.log(arm.operator @ flux[node])[arm.used]

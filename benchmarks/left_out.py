@@ -25,7 +25,10 @@ import xiphot
 from core_mc.constants import C_KM_S
 from core_mc.files import atomic_path
 from inference.learning.scatter import PECULIAR_KM_S, hubble_residual
+from inference.methods.one_spectrum import fit_spectrum
 from inference.observations import Explosion, Supernova
+from inference.settings import FitSettings
+from xiphot.models import to_emulator
 from xiphot.serialise import to_json
 from xiphot_data.builders.lessons import Sample, read_sample
 
@@ -122,6 +125,24 @@ def of_dates(results: Results, sample: Sample) -> str:
     return f"{len(errors)}; {np.mean(errors):+.1f} d; {rms(errors):.1f} d; {rms(pulls):.2f}"
 
 
+def of_ages(sample: Sample, lessons: Path, emulator: Any) -> str:
+    """The age that `fit` gives every other spectrum of the well-dated ones, at its optimum."""
+    missed, errors, networks = [], [], to_emulator(emulator)
+    for name, supernova in sample.supernovae.items():
+        (date, sigma), z = stated_date(supernova), supernova.redshift
+        how = {"reddening": supernova.reddening, "emulator": networks, "approximate": True}
+        for spectrum in supernova.spectra[::2] if sigma <= WELL_DATED else ():
+            settings = FitSettings(lessons=str(lessons / f"{name}.json"))
+            age = fit_spectrum(spectrum, z, settings=settings, **how).parameters["age_days"]
+            missed.append(np.log(age.median * (1 + z) / (spectrum.mjd - date)))
+            errors.append(np.log(age.high / age.low) / 2)
+    inside = np.mean(np.abs(missed) < errors)
+    return (
+        f"The ages of {len(missed)} spectra are off by {np.mean(missed):+.0%} on average and "
+        f"{rms(missed):.0%} rms. Errors of {np.median(errors):.0%} hold {inside:.0%} of them."
+    )
+
+
 def report(results: Results, late: Results, single: Results, sample: Sample) -> None:
     grades = {name: result["verdict"]["grade"] for name, result in results.items()}
     groups = {
@@ -160,6 +181,7 @@ def main() -> None:
                     jobs[name] = pool.submit(fitted, change(supernova), *where, options.emulator)
             trials.append(jobs)
     report(*({name: job.result() for name, job in jobs.items()} for jobs in trials), sample)
+    print(of_ages(sample, options.lessons, options.emulator))
 
 
 if __name__ == "__main__":

@@ -44,8 +44,9 @@ def host_shift(spectra: Sequence[Spectrum], redshift: float) -> tuple[float, flo
 def host_cautions(spectra: Sequence[Spectrum], redshift: float, error: float) -> list[Caution]:
     shift, sigma = host_shift(spectra, redshift)
     message = (
-        f"Narrow lines like a host galaxy's lie near a redshift of "
-        f"{redshift + shift / C_KM_S:.3f}, and not at the stated {redshift:g}. Check the redshift and the frame."
+        "Narrow lines like a host galaxy's lie near a redshift of "
+        f"{redshift + shift / C_KM_S:.3f}, and not at the stated {redshift:g}. "
+        "Check the redshift and the frame."
     )
     far = abs(shift) >= max(LEAST_SHIFT, 2 * error * C_KM_S)
     return [Caution("redshift", message)] * (far and sigma > LEAST_SIGMA)

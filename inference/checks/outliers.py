@@ -57,6 +57,21 @@ def speeding_up(epochs: list[Epoch]) -> list[Caution]:
     return found
 
 
+def heating_up(epochs: list[Epoch]) -> list[Caution]:
+    """A fit can meet magnitudes that are too bright with a hotter model, and leave no residual."""
+    found = []
+    for before, after in zip(epochs, epochs[1:], strict=False):
+        cool, hot = before.parameters["t_eff"], after.parameters["t_eff"]
+        if hot.median - cool.median > ODD_SIGMA * np.hypot(cool.error, hot.error):
+            message = (
+                f"{after.label} is at odds with the earlier {before.label}: T_eff rises from "
+                f"{cool.median:.0f} to {hot.median:.0f} K, but a photosphere cools after the first "
+                "days. Check their dates and their photometry."
+            )
+            found.append(Caution("odd_epoch", message))
+    return found
+
+
 def brightness_cautions(epochs: list[Epoch]) -> list[Caution]:
     """The epochs whose magnitudes the model misses in all bands alike."""
     off = [

@@ -12,7 +12,12 @@ from inference.checks.budget import error_budget, shares_of_variance
 from inference.checks.comparison import independent_epochs
 from inference.checks.conflicts import supernova_cautions, typicality
 from inference.checks.host_lines import host_cautions
-from inference.checks.outliers import brightness_cautions, photometry_cautions, speeding_up
+from inference.checks.outliers import (
+    brightness_cautions,
+    heating_up,
+    photometry_cautions,
+    speeding_up,
+)
 from inference.checks.verdict import each_cause_once
 from inference.methods.atmospheres import (
     EPOCH_PARAMETERS,
@@ -90,6 +95,7 @@ def tailored_distance(
             *brightness_cautions(epochs),
             *photometry_cautions(epochs),
             *speeding_up(epochs),
+            *heating_up(epochs),
         ),
         settings=settings_of(problem, run)
         | {

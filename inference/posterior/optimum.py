@@ -145,6 +145,8 @@ def find_optimum(
     report(1)
     found = _contenders((refine(problem, each.best.u) for each in found), CONTENDER / 2)
     (fit, best), *rivals = _contenders((refine(problem, each.best.u) for each in found), RIVAL)
+    # References and their optima can alternate about the point that is both, so go halfway.
+    fit, best = refine(problem, (fit.u + best.u) / 2)
     optima = [best]
     for point in (climb(problem, fit.model, each.best.u) for each in rivals):
         optima += [point] * (

@@ -43,33 +43,28 @@ def odd_epochs(epochs: list[Epoch]) -> list[Caution]:
     return found + speeding_up(epochs)
 
 
-def speeding_up(epochs: list[Epoch]) -> list[Caution]:
+def _rising(epochs: list[Epoch], key: str, name: str, unit: str, why: str) -> list[Caution]:
+    """The epochs at which a parameter that should fall is clearly above that of the last."""
     found = []
     for before, after in zip(epochs, epochs[1:], strict=False):
-        slow, fast = before.parameters["v_ph"], after.parameters["v_ph"]
-        if fast.median - slow.median > ODD_SIGMA * np.hypot(slow.error, fast.error):
+        old, new = before.parameters[key], after.parameters[key]
+        if new.median - old.median > ODD_SIGMA * np.hypot(old.error, new.error):
             message = (
-                f"{after.label} is at odds with the earlier {before.label}: v_ph rises from "
-                f"{slow.median:.0f} to {fast.median:.0f} km/s, but a photosphere only slows. "
-                "Check their dates."
+                f"{after.label} is at odds with the earlier {before.label}: {name} rises from "
+                f"{old.median:.0f} to {new.median:.0f} {unit}, but {why}"
             )
             found.append(Caution("odd_epoch", message))
     return found
+
+
+def speeding_up(epochs: list[Epoch]) -> list[Caution]:
+    return _rising(epochs, "v_ph", "v_ph", "km/s", "a photosphere only slows. Check their dates.")
 
 
 def heating_up(epochs: list[Epoch]) -> list[Caution]:
     """A fit can meet magnitudes that are too bright with a hotter model, and leave no residual."""
-    found = []
-    for before, after in zip(epochs, epochs[1:], strict=False):
-        cool, hot = before.parameters["t_eff"], after.parameters["t_eff"]
-        if hot.median - cool.median > ODD_SIGMA * np.hypot(cool.error, hot.error):
-            message = (
-                f"{after.label} is at odds with the earlier {before.label}: T_eff rises from "
-                f"{cool.median:.0f} to {hot.median:.0f} K, but a photosphere cools after the first "
-                "days. Check their dates and their photometry."
-            )
-            found.append(Caution("odd_epoch", message))
-    return found
+    why = "a photosphere cools after the first days. Check their dates and their photometry."
+    return _rising(epochs, "t_eff", "T_eff", "K", why)
 
 
 def brightness_cautions(epochs: list[Epoch]) -> list[Caution]:

@@ -106,7 +106,7 @@ def test_the_curves_pass_through_the_models_and_the_density_narrows_them(grid, p
     plain, error = read_off(curve(bands, physics=physics), t_color)
     dense, _ = read_off(curve(bands, "xiphot", True, physics), t_color, models.rho_ph)
     assert 0.5 < np.mean(np.abs(plain - truth) < error) < 0.9
-    assert np.std(dense / truth) < {"vogl19": 0.9, "xiphot": 0.97}[physics] * np.std(plain / truth)
+    assert np.std(dense / truth) < 0.9 * np.std(plain / truth)
 
 
 @pytest.mark.parametrize(

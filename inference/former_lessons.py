@@ -9,7 +9,8 @@ import numpy as np
 from core_mc.named_physics import DEFAULT_PHYSICS
 from core_mc.shipped import shipped
 
-# These had a nightly and a lasting part, which now make one term of each spectrum.
+# In 0.2 each of these misfit terms had a part that changed between nights ("nightly") and a part
+# that all nights shared ("lasting"). They are now one term of each spectrum.
 _SPLIT = (
     *("narrow", "wide", "blur", "continuum", "ultraviolet"),
     *("t_inner", "density_index", "velocity", "metallicity"),

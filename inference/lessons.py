@@ -1,4 +1,4 @@
-"""The trained priors, or "lessons": what real supernovae taught for one physics, and its file."""
+"""The trained priors of one physics, and their file. The setting and the format say "lessons"."""
 
 import json
 from dataclasses import dataclass
@@ -25,12 +25,12 @@ _NUMBERS = ("residuals", "population", "shells", "rise", "level", "xi_scatter")
 
 @dataclass(frozen=True, eq=False)
 class Lessons:
-    """None of it rests on a known distance, or on the sample's mean distance.
+    """The trained priors. None rests on a known distance, or on the sample's mean distance.
 
     physics: the `version` and `settings` of the Monte Carlo code, and the `emulator`'s fingerprint.
     level: the sigma of the ξ zero point, in ln ξ.
-    xi_scatter: that of a supernova's own error in ln ξ.
-    provenance: the supernovae, their credit, and how the level was sized.
+    xi_scatter: the intrinsic scatter of ln ξ between supernovae.
+    provenance: the supernovae, their credit, and what the zero point's error rests on.
     """
 
     name: str
@@ -55,9 +55,9 @@ class Lessons:
         if not (names := self.differences(emulator)):
             return []
         message = (
-            f"The misfit and the population were learnt for the physics {self.name}, and this "
-            f"emulator's differs in {', '.join(names)}. Learn them for it with "
-            "`python -m xiphot_data.builders.lessons`, and name that file in --settings."
+            f"The priors were trained for the physics {self.name}, and this emulator's differs in "
+            f"{', '.join(names)}. Train them for it with `python -m xiphot_data.builders.lessons`, "
+            'and put lessons = "FILE" in the file of --settings.'
         )
         return [Caution("other_physics", message)]
 
@@ -71,7 +71,7 @@ def physics_record(emulator: Emulator) -> dict[str, Any]:
 
 
 def lessons_for(emulator: Emulator, path: str | Path | None = None) -> Lessons:
-    """Read a file of lessons: by default, the shipped one that is nearest in physics."""
+    """Read a file of trained priors: by default, the shipped one that is nearest in physics."""
     if path is not None:
         return load_lessons(Path(path))
     offered = map(load_lessons, sorted(shipped("lessons").glob("*.json")))
@@ -114,7 +114,7 @@ def load_lessons(path: Path) -> Lessons:
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path} cannot be read as lessons ({cause}). Give a file that "
+            f"{path} cannot be read as trained priors ({cause}). Give a file that "
             "`python -m xiphot_data.builders.lessons` wrote."
         ) from error
 

@@ -1,4 +1,4 @@
-"""Many atmospheres: a grid, the emulator that learns it, and its dilution factors."""
+"""Many atmospheres: a grid, the emulator that is trained on it, and its dilution factors."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace

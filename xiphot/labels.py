@@ -45,7 +45,7 @@ LABELS = {
     "ebv": Label("E(B−V)", "$E(B-V)$", "mag"),
     "r_v": Label("host's R_V", "$R_V$"),
     "redshift": Label("redshift", "$z$"),
-    "shell": Label("shell, in ln density on day 10", "shell"),
+    "shell": Label("shell's excess in ln density, day 10", "shell $s$"),
     "delta_days": Label("δ in R = v (t + δ)", r"$\delta$", "d"),
     "xi": Label("dilution factor", r"$\xi$"),
     "t_inner": Label("inner temperature", r"$T_\mathrm{inner}$", "K"),
@@ -57,18 +57,18 @@ LABELS = {
     "h0": Label("Hubble constant", "$H_0$", "km/s/Mpc"),
     "intrinsic_scatter": Label("intrinsic scatter", r"$\sigma$", "%", 0.01),
     "level": Label("ξ zero point, in ln ξ", r"$\xi$ zero point"),
-    "xi_error": Label("own error in ln ξ", r"$\Delta\ln\xi$"),
-    "velocity_error": Label("own error in ln v", r"$\Delta\ln v$"),
+    "xi_error": Label("intrinsic offset in ln ξ", r"$\Delta\ln\xi$"),
+    "velocity_error": Label("intrinsic offset in ln v", r"$\Delta\ln v$"),
     "misfit": Label("misfit amplitude", "misfit", "%", 0.01),
 }
 BUDGET_TERMS = {
     "level": "ξ zero point",
-    "shell": "shell (δ and its density)",
-    "scatter": "this supernova's own errors in ξ and velocity",
+    "shell": "swept-up shell (δ and its density)",
+    "scatter": "intrinsic scatter in ξ and velocity",
     "noise": "noise of the spectra",
     "calibration": "flux calibration of the spectra",
     "misfit": "misfit of the models",
-    "priors": "population and other priors",
+    "priors": "population model and other priors",
 }
 
 

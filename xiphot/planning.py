@@ -113,7 +113,7 @@ def _forecast_of(result: File | Result) -> tuple[DistanceResult, Forecast]:
     if not isinstance(fit, DistanceResult) or fit.method != "tailored":
         kind = "classical EPM" if isinstance(fit, DistanceResult) else "one spectrum"
         raise InputError(
-            f"{name} is a fit of {kind}, which has no light curve's model to carry on. Run "
+            f"{name} is a fit of {kind}, which has no model light curve to extend. Run "
             "`xiphot distance` with the tailored method, and give its folder."
         )
     if fit.forecast is None:

@@ -1,11 +1,11 @@
-"""Learn from real supernovae how one physics misses them, and how they evolve.
+"""Train the priors on real supernovae: the misfit of one physics, and the population model.
 
 python -m xiphot_data.builders.lessons SAMPLE --name PHYSICS [--emulator F] [--other NAME=F]
 
 SAMPLE is a folder whose index.csv has a `name` and a supernova `file` for each. It may credit them
 in `spectra_source` and `photometry_source`, say `spectra` under `date_from` for a date that came
 from matching spectra, and give `z_cmb`, from which the distances' scatter about their own mean is
-learnt. No other column is read, and so no known distance.
+measured. No other column is read, and so no known distance.
 """
 
 import argparse
@@ -62,14 +62,16 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("sample", type=Path)
-    parser.add_argument("--name", required=True, help="of the emulator's physics")
+    parser.add_argument("--name", required=True, help="the name of the emulator's physics")
     parser.add_argument("--emulator", help="the shipped one by default")
     parser.add_argument(
         "--other", action="append", default=[], metavar="NAME=F", help="another physics' emulator"
     )
     parser.add_argument("--out", type=Path, help="lessons/NAME.json in the shipped data by default")
-    parser.add_argument("--left-out", type=Path, help="a folder for the lessons without each")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument(
+        "--left-out", type=Path, help="a folder for the priors trained without each supernova"
+    )
+    parser.add_argument("--rounds", type=int, default=5, help="how often to fit and train in turn")
     parser.add_argument("--overwrite", action="store_true")
     options = parser.parse_args()
     try:

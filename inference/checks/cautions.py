@@ -46,8 +46,8 @@ def spectral_cautions(
     densities = listed(f"{epoch.parameters['density'].median:.2g}" for epoch in outside)
     text = (
         f"the age implies a density of {densities} g/cm3, outside the emulator's {limits.low:g} to "
-        f"{limits.high:g}. The model at the edge stands in, scaled to the right radius. Check the "
-        "explosion date, or leave such an epoch out."
+        f"{limits.high:g}. The model at that limit is used, scaled to the right radius. Check "
+        "the explosion date, or leave such an epoch out."
     )
     return [
         *_type(epochs, ranges["velocity"].low),
@@ -67,8 +67,8 @@ def _edges(epochs: list[Epoch], ranges: dict[str, Range]) -> list[Caution]:
                 piled
             )
     message = (
-        f"The fit lies against the edges of the emulator's range: {'; '.join(found)}. Such an "
-        "error is too small, and other parameters may be making up for it."
+        f"The fit lies against the edges of the emulator's range: {'; '.join(found)}. The error of "
+        "such a parameter is too small, and the others may be biased to make up for it."
     )
     return [Caution("edge", message)] if found else []
 
@@ -118,7 +118,7 @@ def _type(epochs: list[Epoch], slowest: float) -> list[Caution]:
     judged = other or normal
     shares = listed(f"{epoch.misfit['explained']:.0%}" for epoch in judged)
     explains = f"the best model explains {shares} of the variance of the features"
-    check = "Check the type, the redshift and the frame, and that every spectrum is its own."
+    check = "Check the type, the redshift and the frame, and that every spectrum is of this object."
     if len(other) > len(normal):
         if all(epoch.best["velocity"] < SLOW * slowest for epoch in other):
             text = f"{explains}. The lines are narrower than those of the slowest models."
@@ -152,7 +152,7 @@ def _quality(epochs: list[Epoch]) -> list[Caution]:
     ]
     sizes = listed(f"{epoch.misfit['calibration_rms']:.0%}" for epoch in bent)
     by = (
-        f"the continuum had to be bent by {sizes} rms to meet the model. Check the flux "
+        f"the continuum needed a correction of {sizes} rms to match the model. Check the flux "
         "calibration and the reddening."
     )
     ends = [

@@ -113,7 +113,7 @@ def _date_cautions(supernova: Supernova, fit: Fit, best: Point) -> list[Caution]
     stated, found = problem.priors["explosion_mjd"], []
     witnesses = {"The rise of the light curve puts": rise_date(supernova, fit)}
     if problem.settings.population:
-        witnesses["The supernova's cooling and growth put"] = freed_date(fit, best)
+        witnesses["The supernova's cooling and expansion put"] = freed_date(fit, best)
     for witness, conflict in witnesses.items():
         if conflict is None:
             continue
@@ -134,16 +134,16 @@ def supernova_cautions(supernova: Supernova, fit: Fit, best: Point) -> list[Caut
     if (dust := freed_dust(fit, best)) and dust.sigma > DUST_SIGMA:
         stated = problem.priors["ebv"]
         message = (
-            f"The colours ask for an E(B-V) of about {dust.value:.2f}, {dust.sigma:.1f} sigma from "
+            f"The colours suggest an E(B-V) of about {dust.value:.2f}, {dust.sigma:.1f} sigma from "
             f"the stated {stated.mean:.2f} ± {stated.sigma:.2f}. Check the reddening, the "
             "magnitudes' systems, and that nothing was dereddened already."
         )
         found.append(Caution("prior_conflict", message))
     if problem.settings.population and typicality(best) < ATYPICAL:
         message = (
-            f"{supernova.name} does not cool, slow and flatten with age as other Type II "
-            "supernovae do. Check its explosion date and its type, and that every spectrum is its "
-            "own; --no-population turns the population model off."
+            f"{supernova.name} does not evolve in temperature, velocity and density index as other "
+            "Type II supernovae do. Check its explosion date and its type, and that every spectrum "
+            "belongs to it; --no-population turns the population model off."
         )
         found.append(Caution("atypical", message))
     if values["delta_days"] > LONGEST_DELTA:

@@ -8,8 +8,8 @@ CODES = {
     "not_type_ii": ("unreliable", "the spectra are not those of a Type II supernova"),
     "not_converged": ("unreliable", "the chain has not converged"),
     "frame": ("doubtful", "a spectrum may be in another frame than stated"),
-    "redshift": ("doubtful", "the lines ask for another redshift"),
-    "band_offset": ("doubtful", "a band may be in another system than stated"),
+    "redshift": ("doubtful", "the lines suggest another redshift"),
+    "band_offset": ("doubtful", "a band may be in another magnitude system than stated"),
     "featureless": ("doubtful", "there are no clear lines"),
     "poor_fit": ("doubtful", "the spectra are poorly fitted"),
     "atypical": ("doubtful", "it does not evolve like other supernovae"),
@@ -17,7 +17,7 @@ CODES = {
     "drift": ("doubtful", "the model does not follow the light curve"),
     "prior_conflict": ("doubtful", "the data conflict with the stated dust or date"),
     "verification": ("doubtful", "the emulator fails its check"),
-    "other_physics": ("doubtful", "the errors were learnt for other physics"),
+    "other_physics": ("doubtful", "the priors were trained for other physics"),
     "no_explosion_date": ("doubtful", "nothing but the spectra dates the explosion"),
     "no_reddening": ("doubtful", "nothing is known of the dust"),
     **dict.fromkeys(
@@ -57,10 +57,10 @@ class Verdict(NamedTuple):
         raised = {caution.code for caution in cautions}
         graded = [CODES[code] for code in CODES if code in raised]
         if not graded:
-            return cls("sound", "Sound: nothing speaks against this result.")
+            return cls("sound", "Sound: there are no warnings.")
         grade = graded[0][0]
         if grade == "usable":
-            return cls(grade, "Usable: read the warnings, but none of them is grave.")
+            return cls(grade, "Usable: read the warnings, but none of them is serious.")
         causes = listed(cause for each, cause in graded if each == grade)
         return cls(grade, f"{grade.capitalize()}: {causes}.")
 

@@ -32,7 +32,7 @@ def _velocity(entry: Entry) -> float:
 
 
 def compare(entries: Iterable[Entry], scatter: float, level_error: float) -> Checks:
-    """Every error holds the intrinsic `scatter`. The level's counts once, and not for siblings."""
+    """Each error includes the intrinsic `scatter`. The ξ zero point cancels between siblings."""
     hosts, siblings, by_galaxy = [], [], []
     for group in galaxies(entries):
         host, known = group[0].row.host, []

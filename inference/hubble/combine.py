@@ -24,12 +24,12 @@ def combine(
     entries = [_placed(entry, settings) for entry in entries]
     fitted = [entry for entry in entries if entry.fit]
     used = [entry for entry in fitted if entry.status == "used"]
-    level = float(np.mean([x.fit.level_error for x in used or fitted if x.fit] or [0.0]))
+    level_error = float(np.mean([x.fit.level_error for x in used or fitted if x.fit] or [0.0]))
     result = HubbleResult(
         name=name,
         supernovae=tuple(entries),
-        level_error=level,
-        checks=compare(fitted, 0.0, level),
+        level_error=level_error,
+        checks=compare(fitted, 0.0, level_error),
         cautions=(),
         settings=settings,
     )
@@ -46,15 +46,15 @@ def combine(
         result = replace(
             result,
             supernovae=tuple(judged.get(id(entry), entry) for entry in entries),
-            h0=posterior.h0(level),
+            h0=posterior.h0(level_error),
             h0_statistical=h0,
             intrinsic_scatter=scatter,
             samples={
-                "h0": h0_draws * np.exp(level * random.standard_normal(DRAWS)),
+                "h0": h0_draws * np.exp(level_error * random.standard_normal(DRAWS)),
                 "h0_statistical": h0_draws,
                 "intrinsic_scatter": scatter_draws,
             },
-            checks=compare(fitted, scatter.median, level),
+            checks=compare(fitted, scatter.median, level_error),
         )
     return replace(result, cautions=tuple(_cautions(result)))
 
@@ -109,7 +109,7 @@ def _cautions(result: HubbleResult) -> Iterator[Caution]:
             f"{result.settings.min_redshift:g}. Add some, or lower --min-redshift.",
         )
     elif not 2 * H0_RANGE[0] < h0.median < H0_RANGE[1] / 2:
-        message = "H₀ is held in by its prior of {:g} to {:g}. Check the redshifts and the fits."
+        message = "H₀ is limited by its prior of {:g} to {:g}. Check the redshifts and the fits."
         yield Caution("edge", message.format(*H0_RANGE))
     if used and not result.level_error:
         message = "These fits hold the ξ zero point fixed, so H₀ lacks its systematic error."
@@ -160,7 +160,7 @@ def _cautions(result: HubbleResult) -> Iterator[Caution]:
         ),
         "no_z_cmb": (
             [entry for entry in used if entry.z_cmb is None],
-            "The heliocentric redshift stands in, with a wider error, for {}. Give z_cmb in the "
+            "The heliocentric redshift is used, with a wider error, for {}. Give z_cmb in the "
             "table, or ra and dec in the supernova file.",
         ),
         "redshifts_differ": (

@@ -1,6 +1,6 @@
 """The hierarchical posterior of H₀ and the intrinsic scatter σ.
 
-    ln D_i = ln D_L(z_i less v_host; H₀) + δ_i + level
+    ln D_i = ln D_L(z_i less v_host; H₀) + δ_i + (the ξ zero point)
     v_host ~ N(0, velocity error),    δ_i ~ (1 − f) N(0, σ) + f Cauchy(0, OUTLIER_WIDTH)
 
 A fit's prior is even in ln D, so its draws trace its whole likelihood, which is integrated here

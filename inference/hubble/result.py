@@ -133,7 +133,7 @@ class HubbleResult:
 
     h0: with both errors. `h0_statistical` lacks that of the zero point of ξ.
     intrinsic_scatter: in ln D, beyond the fits' errors and the peculiar velocities.
-    level_error: the error in ln D, and so in ln H₀, that all the supernovae share.
+    level_error: the error of the ξ zero point, in ln D and so in ln H₀, which all supernovae share.
     samples: joint draws of `h0`, `h0_statistical` and `intrinsic_scatter`.
     """
 

@@ -14,8 +14,8 @@ DRAWS = 1000
 class FitSummary:
     """A distance with the zero point of ξ set apart, and what its residual is plotted against.
 
-    log_distance: ln(D/Mpc) at the nominal level, as evenly spaced quantiles of the posterior.
-    level_error: the error in ln D that the level adds. `distance_mpc` includes it.
+    log_distance: ln(D/Mpc) at the nominal ξ zero point, as evenly spaced posterior quantiles.
+    level_error: the error in ln D that the ξ zero point adds. `distance_mpc` includes it.
     age_days, v_ph: means over the epochs.
     """
 
@@ -33,12 +33,12 @@ class FitSummary:
         def mean(name: str) -> float:
             return float(np.mean([np.median(epoch.samples[name]) for epoch in result.epochs]))
 
-        level = result.samples.get("level", np.zeros(1))
-        nominal = np.log(result.samples["distance_mpc"]) - level
+        zero_point = result.samples.get("level", np.zeros(1))
+        nominal = np.log(result.samples["distance_mpc"]) - zero_point
         return cls(
             distance_mpc=result.distance_mpc,
             log_distance=np.quantile(nominal, (np.arange(DRAWS) + 0.5) / DRAWS).round(5),
-            level_error=float(level.std()),
+            level_error=float(zero_point.std()),
             ebv=float(np.median(result.samples["ebv"])),
             age_days=mean("age_days"),
             v_ph=mean("v_ph"),

@@ -1,1 +1,1 @@
-"""Fitting what `inference.lessons` holds to a sample of real supernovae."""
+"""Training the priors, which `inference.lessons` stores, on a sample of real supernovae."""

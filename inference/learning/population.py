@@ -100,7 +100,7 @@ def log_likelihood(population: Population, shells: Shells, track: Track) -> Any:
     return (gain @ gain - offset @ (slope + track.gradient)) / 2 - jnp.log(jnp.diag(inner)).sum()
 
 
-def _cost(p: dict[str, Any], tracks: Track, taught: jax.Array) -> jax.Array:
+def _cost(p: dict[str, Any], tracks: Track, included: jax.Array) -> jax.Array:
     each = jax.vmap(log_likelihood, (None, None, 0))(*_model(p), tracks)
     pulls = (
         p["mean"][2:] / BEND_SIGMA,
@@ -113,7 +113,7 @@ def _cost(p: dict[str, Any], tracks: Track, taught: jax.Array) -> jax.Array:
         (p["widths"] - np.log(SHELL_WIDTH)) / SHELL_WIDTH_SIGMA,
         (p["together"] - 0.5) / 0.5,
     )
-    return sum((pull**2).sum() for pull in pulls) / 2 - taught @ each
+    return sum((pull**2).sum() for pull in pulls) / 2 - included @ each
 
 
 _cost_and_gradient = jax.jit(jax.value_and_grad(_cost))
@@ -153,14 +153,14 @@ def learn_population(
     with jax.enable_x64():
         start, unravel = ravel_pytree(first_guess())
 
-        def cost(flat: np.ndarray, taught: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = _cost_and_gradient(unravel(jnp.asarray(flat)), stacked, taught)
+        def cost(flat: np.ndarray, included: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = _cost_and_gradient(unravel(jnp.asarray(flat)), stacked, included)
             return float(value), np.concatenate([np.ravel(x) for x in jax.tree.leaves(gradient)])
 
         options: dict[str, Any] = {"gtol": 0.2}
         found = [minimize(cost, start, (np.ones(len(tracks)),), "BFGS", True, options=options)]
         # The others' optima lie close by.
         options |= {"hess_inv0": (found[0].hess_inv + found[0].hess_inv.T) / 2, "maxiter": 15}
-        for taught in 1 - np.eye(len(tracks)) if left_out else ():
-            found.append(minimize(cost, found[0].x, (taught,), "BFGS", True, options=options))
+        for included in 1 - np.eye(len(tracks)) if left_out else ():
+            found.append(minimize(cost, found[0].x, (included,), "BFGS", True, options=options))
         return [as_arrays(unravel(each.x)) for each in found]

@@ -26,8 +26,8 @@ BVI = np.array([0, 1, 1, 0, 1, 0], bool)
 TYPICAL = 0.05  # the misfit beside which a bin's noise starts to lower its weight
 REPEATS = 0.7
 SHRINK = 1.5  # the weight of a mean of zero, or of the envelope of all phases, in supernovae
-CONTRAST = 2.5  # of the variance within a phase, lest the lines lose all their say
-MOST_SAY = 5.0  # no supernova's term counts as more than this many times its expected variance
+CONTRAST = 2.5  # of the variance within a phase, so that the lines keep some weight
+MAX_INFLUENCE = 5.0  # the cap on one supernova's term, in units of its expected variance
 
 
 class Tally(NamedTuple):
@@ -100,7 +100,7 @@ def _colours(fit: Fit, best: Point) -> np.ndarray:
     phases = hats(weights @ np.log(fit.t_eff), np.log(TEMPERATURES))
     weight = kept / (1 + (nights.error / TYPICAL) ** 2)
     sums = np.einsum("kr,rt,rp->ktp", [weight * missed, weight], phases, to_table)
-    return sums / np.maximum(sums[1], 1.0)  # one supernova has one say
+    return sums / np.maximum(sums[1], 1.0)  # each supernova has a weight of at most 1
 
 
 def _repeats(fit: Fit, best: Point) -> np.ndarray:
@@ -151,7 +151,9 @@ def tally(fit: Fit, best: Point) -> Tally:
     sizes = {
         name: np.sum([each.get(name, np.zeros(2)) for each in evidence], 0) for name in FIRST_SIZES
     }
-    sizes = {k: np.array([min(x[0], MOST_SAY * max(x[1], 1.0)), x[1]]) for k, x in sizes.items()}
+    sizes = {
+        k: np.array([min(x[0], MAX_INFLUENCE * max(x[1], 1.0)), x[1]]) for k, x in sizes.items()
+    }
     log_rms = np.log(np.maximum(sizes_of_features, 1e-4)).mean() / 2
     return Tally(spectrum, power, colours, sizes, float(log_rms), _repeats(fit, best))
 
@@ -167,7 +169,7 @@ def combined(tallies: Iterable[Tally], last: ResidualModel) -> ResidualModel:
     variance = np.clip(variance, usual / CONTRAST, usual * CONTRAST)
     variance = np.maximum(variance / np.average(variance, weights=power[1]), 0.05)
     colours = colours[0] / (colours[1] + SHRINK)
-    # A level would be a factor on ξ, and a slope in 1/λ would let the temperatures wander off.
+    # A grey offset would rescale ξ, and a slope in 1/λ would bias the temperatures.
     line = np.vander(1 / PIVOTS, 2)
     colours[:, :-1] -= (line @ np.linalg.lstsq(line[BVI], colours.T[BVI])[0]).T[:, :-1]
 

@@ -1,6 +1,6 @@
 """All the trained priors of a sample of supernovae, and those of the sample without each.
 
-Fits and priors improve by turns.
+Each round fits every supernova with the present priors, and then trains the priors on those fits.
 """
 
 from collections.abc import Callable, Mapping
@@ -10,7 +10,7 @@ import numpy as np
 
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
-from inference.learning import level, population, residuals, scatter
+from inference.learning import population, residuals, scatter, zero_point
 from inference.learning.rise_times import learn_rise_times, rise_evidence
 from inference.lessons import Lessons, physics_record
 from inference.methods.problems import supernova_problem
@@ -31,7 +31,7 @@ FRESH_STARTS = (0, 2)  # the rounds that search for the optimum anew
 
 
 def _fitted(problem: Problem, start: np.ndarray | None) -> tuple[Fit, Point]:
-    """At the usual size of the light curve's misfit, which is what is to be learnt."""
+    """Fit with the light curve's misfit held at its usual size, which is being trained."""
     problem = replace(problem, priors=problem.priors | {"light_curve_misfit": Marginal.at(1.0)})
     if start is not None:
         return refine(problem, start)
@@ -61,7 +61,7 @@ def learn(
     redshifts: Mapping[str, float] | None = None,
     left_out: bool = True,
 ) -> tuple[Lessons, dict[str, Lessons]]:
-    """Learn for the physics `name`; with `left_out`, also without each supernova in turn.
+    """Train the priors for the physics `name`; with `left_out`, also without each supernova.
 
     `others` are emulators of other physics, for the zero point's error. `redshifts` are in the
     frame of the CMB, for the scatter of the distances.
@@ -94,10 +94,10 @@ def learn(
             tallies.append(residuals.tally(fit, best))
             tracks.append(population.track_of(fit.problem, best))
         models = population.learn_population(tracks, left_out and round == rounds - 1)
-        learnt = residuals.combined(tallies, before)
-        lessons = replace(lessons, residuals=learnt, population=models[0][0], shells=models[0][1])
-        change = max(abs(np.log(x / before.sizes[key])) for key, x in learnt.sizes.items())
-        report(f"Round {round + 1} of {rounds}: the sizes change by up to {change:.0%}")
+        trained = residuals.combined(tallies, before)
+        lessons = replace(lessons, residuals=trained, population=models[0][0], shells=models[0][1])
+        change = max(abs(np.log(x / before.sizes[key])) for key, x in trained.sizes.items())
+        report(f"Round {round + 1} of {rounds}: the misfit's terms change by up to {change:.0%}")
     flow = {
         key: _in_the_flow(best, supernovae[key], z)
         for key, best in zip(keys, optima, strict=True)
@@ -106,9 +106,9 @@ def learn(
     }
 
     def without(left: int) -> Lessons:
-        """Of all, for -1."""
+        """The priors trained without the supernova `left`, or on all if that is -1."""
         kept = [i for i in range(len(sample)) if i != left]
-        found = level.differences(emulator, others, models[left + 1][0])
+        found = zero_point.differences(emulator, others, models[left + 1][0])
         shown = [rise for i in kept if (rise := rises[i]) is not None]
         in_flow = [flow[keys[i]] for i in kept if keys[i] in flow]
         provenance = {
@@ -116,7 +116,7 @@ def learn(
             "with_a_rise": len(shown),
             "in_the_hubble_flow": len(in_flow),
             "ln_xi_over_ours": {
-                key: dict(zip(level.BANDS, np.round(x, 3).tolist(), strict=True))
+                key: dict(zip(zero_point.BANDS, np.round(x, 3).tolist(), strict=True))
                 for key, x in found.items()
             },
         }
@@ -126,7 +126,7 @@ def learn(
             residuals.combined((tallies[i] for i in kept), before),
             *models[left + 1],
             learn_rise_times(shown),
-            level.level_sigma(found),
+            zero_point.zero_point_sigma(found),
             scatter.learn_scatter(in_flow),
             provenance,
         )

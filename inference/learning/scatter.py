@@ -1,4 +1,4 @@
-"""The width of each supernova's own error in ξ, from the Hubble flow's scatter about its own mean.
+"""The intrinsic scatter of ξ, from the scatter of distances in the Hubble flow about their mean.
 
 The mean is free, and is neither returned nor stored, so no zero point can enter here.
 """

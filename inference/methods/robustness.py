@@ -31,7 +31,7 @@ PAPER = "vogl19"
 SOURCES = {"xiphot": "our", "d05": "D05's", "e96": "E96's"}
 CLASSICAL_SETS = ("BVI", "VI", "BV", "JHK")  # the first that serves is taken
 OPTICAL = (3800.0, 10000.0)  # Å at rest
-SAME = "The fit itself is so."
+SAME = "The main fit already does this."
 
 Outcome = tuple[Interval, str]  # and a note
 
@@ -80,7 +80,7 @@ class _Study:
         note = f"At MJD {date:.2f}."
         yield "explosion date fixed", partial(self.fixed, "explosion_mjd", date, note)
         yield "no shell", partial(self.switched_off, "shell")
-        yield "no population prior", partial(self.switched_off, "population")
+        yield "no population model", partial(self.switched_off, "population")
         yield f"the paper's physics ({PAPER})", self.papers_physics
         for source, whose in SOURCES.items():
             yield f"classical EPM, {whose} factors", partial(self.classical, source)

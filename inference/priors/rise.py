@@ -3,7 +3,7 @@
     f = A (1 - exp(-(t - t₀) / ((1 + z) t_e))) after t₀, and 0 before
 
 Each band has its own A, and t_e is a supernova's own, times a power of the wavelength. Both are
-marginalised. Only the shape of a light curve enters here and only its level at the spectra enters
+marginalised. Only the shape of a light curve enters here and only its brightness enters
 the distance, so no datum counts twice. Nor does a non-detection that the user has also given as
 the earliest date: every date that is left gives it the same probability.
 """

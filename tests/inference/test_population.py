@@ -1,4 +1,4 @@
-"""The laws of age and the rise: their densities, and that they are learnt back from mocks."""
+"""The population model and the rise: their densities, and that training recovers those of mocks."""
 
 import json
 from dataclasses import replace
@@ -13,10 +13,10 @@ from core_mc.errors import InputError
 from core_mc.parameters import age_days
 from core_mc.shipped import shipped
 from core_mc.spectrum.passbands import passband
-from inference.learning.level import FORMS, level_sigma
 from inference.learning.population import Track, learn_population
 from inference.learning.rise_times import learn_rise_times, rise_evidence
 from inference.learning.scatter import learn_scatter
+from inference.learning.zero_point import FORMS, zero_point_sigma
 from inference.lessons import lessons_for, load_lessons, save_lessons
 from inference.observations import FLUX_ZERO_POINT, Explosion, Photometry, Spectrum, Supernova
 from inference.priors.ages import AgeMixture
@@ -180,7 +180,7 @@ def test_the_time_of_the_rise_is_learnt_back():
 
 def test_the_zero_point_errs_as_the_modern_codes_and_the_forms_of_the_shell_differ():
     found = {"a": [9, 0.1, 9], "b": [9, -0.1, 9], "e96": [9, -0.5, 9]}
-    assert level_sigma(found) == approx(np.hypot(0.1, FORMS))
+    assert zero_point_sigma(found) == approx(np.hypot(0.1, FORMS))
 
 
 def test_lessons_come_back_from_their_file_and_know_their_physics(tmp_path):

@@ -80,7 +80,10 @@ def test_what_cannot_be_run_is_listed_with_its_reason():
     assert len(refused) == 5 and "only band" in refused["without band V"]
     assert "only epoch" in result.robustness[0].note
     assert "BVI" in refused["classical EPM, D05's factors"]
-    assert Variant("no shell", result.distance_mpc, "The fit itself is so.") in result.robustness
+    assert (
+        Variant("no shell", result.distance_mpc, "The main fit already does this.")
+        in result.robustness
+    )
     assert len(xiphot.plots.robustness(result).axes[0].texts) == 5
     with pytest.raises(xiphot.InputError, match="Leave out --method classical"):
         xiphot.distance(SUPERNOVA, method="classical", robustness=True)

@@ -58,7 +58,9 @@ def init(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(help="Holds the spectra and the photometry.")],
     redshift: Annotated[float | None, option("Heliocentric redshift.", "Z")] = None,
-    ra: Annotated[str | None, option("For the Galactic reddening.", "DEG|H:M:S")] = None,
+    ra: Annotated[
+        str | None, option("The position, which gives the Galactic reddening.", "DEG|H:M:S")
+    ] = None,
     dec: Annotated[str | None, option("With --ra.", "DEG|D:M:S")] = None,
     out: Annotated[Path | None, option("FOLDER/supernova.toml by default.", "F.toml")] = None,
     overwrite: o.Overwrite = False,
@@ -83,9 +85,11 @@ def inspect(
     columns: o.Columns = None,
     index: o.Index = None,
     encoding: o.Encoding = None,
-    band: Annotated[str | None, option("Of photometry that names none.", "NAME")] = None,
-    system: Annotated[str | None, option("Of all the magnitudes.", "ab|vega")] = None,
-    instrument: Annotated[str | None, option("Of all the photometry, as Swift.", "NAME")] = None,
+    band: Annotated[str | None, option("The band of photometry that names none.", "NAME")] = None,
+    system: Annotated[str | None, option("The magnitude system of all rows.", "ab|vega")] = None,
+    instrument: Annotated[
+        str | None, option("The instrument of all rows, such as Swift.", "NAME")
+    ] = None,
     json: o.Json = False,
 ) -> None:
     """Say how a file is read, and what was assumed."""
@@ -111,7 +115,8 @@ def fit(
         list[str] | None, option("NAME=VALUE, NAME=LOW:HIGH or NAME=MEAN+-SIGMA; repeatable.")
     ] = None,
     mask: Annotated[
-        list[str] | None, option("Å to leave out, in the file's frame; repeatable.", "LOW:HIGH")
+        list[str] | None,
+        option("Vacuum Å to leave out, in the file's frame; repeatable.", "LOW:HIGH"),
     ] = None,
     default_masks: o.DefaultMasks = True,
     resolution: Annotated[float | None, option("The instrument's λ/FWHM.", "R")] = None,
@@ -197,8 +202,12 @@ def hubble(
     peculiar_velocity_error: Annotated[
         float, option("Scatter of the hosts' peculiar velocities.", "KM/S")
     ] = 250.0,
-    min_redshift: Annotated[float, option("Nearer supernovae serve only the checks.", "Z")] = 0.01,
-    omega_matter: Annotated[float, option("Of the flat universe.", "X")] = 0.3,
+    min_redshift: Annotated[
+        float, option("Nearer supernovae are fitted, but left out of H₀.", "Z")
+    ] = 0.01,
+    omega_matter: Annotated[
+        float, option("The matter density of the flat ΛCDM universe.", "X")
+    ] = 0.3,
     method: o.Method = "tailored",
     source: o.Source = None,
     bands: Annotated[str | None, option("As in `distance`, for every supernova.")] = None,
@@ -283,7 +292,9 @@ def simulate(
         float | None,
         option("FWHM over radius by which it is smoothed; 0.05 by default.", "FRACTION"),
     ] = None,
-    noise: Annotated[float, option("Noise of a 300 km/s pixel.", "FRACTION")] = 0.01,
+    noise: Annotated[
+        float, option("Noise of a 300 km/s pixel over 3500-9500 Å, from 0.002 to 0.3.", "FRACTION")
+    ] = 0.01,
     threads: o.Threads = None,
     physics: o.Physics = None,
     config: o.Config = None,
@@ -317,9 +328,11 @@ def grid(
     out: Annotated[Path, option("The grid's folder.", "DIR")],
     test_models: Annotated[int | None, option("Independent test models.", "N")] = None,
     noise: Annotated[
-        float | None, option("Of training models; 0.01 by default.", "FRACTION")
+        float | None, option("The noise of the training models; 0.01 by default.", "FRACTION")
     ] = None,
-    test_noise: Annotated[float | None, option("Half of --noise by default.", "FRACTION")] = None,
+    test_noise: Annotated[
+        float | None, option("That of the test models; half of --noise by default.", "FRACTION")
+    ] = None,
     range: Annotated[
         list[str] | None, option("NAME=LOW:HIGH, or NAME=VALUE to fix it; repeatable.")
     ] = None,

@@ -44,12 +44,21 @@ Grid = Annotated[Path | None, typer.Argument(help="A grid's folder; the shipped 
 Workers = Annotated[int | None, option("Local processes; one a core by default.", "N")]
 Scheduler = Annotated[str | None, option("An existing Dask scheduler.", "ADDRESS")]
 Method = Annotated[str, option("The kind of EPM.", "tailored|classical")]
-Source = Annotated[str | None, option("Whose ξ: xiphot (default), vogl19, d05 or e96.", "NAME")]
+Source = Annotated[
+    str | None,
+    option("The source of the dilution factors: xiphot (default), vogl19, d05 or e96.", "NAME"),
+]
 
 Frame = Annotated[
     str | None, option("Frame of the wavelengths; observer by default.", "observer|rest")
 ]
-Flux = Annotated[str | None, option("What the flux is.", "calibrated|relative|flattened")]
+Flux = Annotated[
+    str | None,
+    option(
+        "Absolute, on any scale (the default), or divided by its continuum.",
+        "calibrated|relative|flattened",
+    ),
+]
 WavelengthUnit = Annotated[str | None, option("Such as Angstrom, nm or um.", "UNIT")]
 FluxUnit = Annotated[str | None, option("Such as erg/s/cm2/A or mJy.", "UNIT")]
 Medium = Annotated[str | None, option("How the wavelengths are given.", "air|vacuum")]
@@ -57,17 +66,25 @@ Columns = Annotated[str | None, option("Wavelength, flux and error, by name or n
 Index = Annotated[int | None, option("Which spectrum of a file that has several, from 1.", "N")]
 Encoding = Annotated[str | None, option("Encoding of a text file, such as cp1252.", "NAME")]
 
-Population = Annotated[bool, option("Tie the epochs to how supernovae evolve with age.")]
-Shell = Annotated[bool, option("Allow for a swept-up shell at early times.")]
+Population = Annotated[bool, option("Use the population model of how supernovae evolve with age.")]
+Shell = Annotated[bool, option("Allow for a shell of swept-up circumstellar matter.")]
 Robustness = Annotated[
-    bool, switch("--robustness", "Also give the distance under the usual variants.")
+    bool,
+    switch(
+        "--robustness",
+        "Also give the distance without each epoch and band, and under other assumptions.",
+    ),
 ]
 DefaultMasks = Annotated[bool, option("Mask telluric bands, Na D and narrow host lines.")]
 Calibration = Annotated[float | None, option("Size of smooth flux-calibration errors.", "FRACTION")]
-FitSettings = Annotated[Path | None, option("Further choices of the fit.", "F.toml")]
+FitSettings = Annotated[
+    Path | None, option("Further settings of the fit, such as your own trained priors.", "F.toml")
+]
 Walkers = Annotated[int | None, option("Walkers of the sampler.", "N")]
 MaxSteps = Annotated[int | None, option("Cap on each walker's steps after burn-in.", "N")]
-EffectiveSamples = Annotated[int | None, option("Sample until the chain holds this many.", "N")]
+EffectiveSamples = Annotated[
+    int | None, option("Sample until the chain has this many independent draws.", "N")
+]
 Verify = Annotated[bool, switch("--verify", "Run the Monte Carlo code at the best fit.")]
 ReportFolder = Annotated[
     Path | None, option("Folder for the report and the chain; xiphot-NAME by default.", "DIR")

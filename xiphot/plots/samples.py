@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 
 MOST_NAMES = 45  # along one axis
 H0_AXIS = "$H_0$ (km/s/Mpc)"
-RESIDUAL_AXIS = "ln($D$ / law)"
+RESIDUAL_AXIS = r"ln($D / D_\mathrm{Hubble}$)"
 REDSHIFT_AXIS = "redshift in the frame of the CMB"
 
 
 @for_print
 def hubble_diagram(result: HubbleResult) -> Figure:
-    """Draw distance against redshift with the fitted law, and the residuals below."""
+    """Draw distance against redshift with the fitted Hubble law, and the residuals below."""
     h0, used = _h0(result), result.having("used")
     nearby = [entry for entry in result.having("nearby") if (entry.z_hubble or 0) > 1e-3]
     figure = PrintFigure(figsize=(COLUMN, 4), layout="constrained")

@@ -36,7 +36,7 @@ def spectrum_entries(
                 own.insert(1, f"# One epoch with {night[0]['file']}, of the same night.")
             is_surplus = not fault and next(kept) > MAX_SPECTRA
             if why := f"beyond the {MAX_SPECTRA} that a file may list" if is_surplus else fault:
-                found.todo.append(f"{entry['file']} is {why}, and stands as a comment.")
+                found.todo.append(f"{entry['file']} is {why}, and is commented out.")
                 own = [f"# {line}" for line in (f"This is {why}:", *own)]
             lines += ["", *own]
     if found.spectra:

@@ -22,11 +22,11 @@ CAPTIONS = {
     "flux calibration. Below each is data / model − 1, in the band of noise, emulator error and "
     "misfit that the likelihood allowed. Grey ranges are masked. Lines are marked at rest.",
     "ions": "The Monte Carlo model at each best fit, by what last emitted its light (above the "
-    "axis) and what absorbed it (below). The data are freed of dust and flux calibration.",
+    "axis) and what absorbed it (below). The data are dereddened and recalibrated.",
     "corner": "The posterior, with 68% and 95% contours. Only the main free parameters are shown.",
     "theta_over_v": "Angular radius θ = R/D over photospheric velocity. The line is the rest-frame "
-    "age, plus δ where that is fitted, over the distance. Its band holds the errors that the "
-    "epochs share.",
+    "age, plus δ where that is fitted, over the distance. Its band includes the errors that "
+    "the epochs share.",
     "robustness": "The distance under each variant, with its 68% interval. The band is the fit's "
     "own. A tailored variant moves and stretches that interval as its optimum and curvature "
     "differ from the fit's; classical EPM takes the fit's velocities.",
@@ -42,6 +42,19 @@ MISFIT = {
     "noise_factor": ("fitted factor on the noise", ".2f"),
     "length_km_s": ("correlation length (km/s)", ".0f"),
 }
+# The plain words that stand beside the keys of some settings.
+SETTING_WORDS = {
+    "lessons": "file of trained priors",
+    "learnt.physics": "for which the priors were trained",
+    "learnt.supernovae": "on which the priors were trained",
+    "learnt.level": "error of the ξ zero point",
+    "learnt.sizes": "terms of the misfit",
+    "level": "error of the ξ zero point",
+    "priors.level": "ξ zero point",
+    "zero_point": "photometric, in mag",
+    "detail": "floor under each bin's misfit",
+    "hollow": "fall of ln ξ behind a shell",
+}
 LEAST_END = 0.01  # an end that is off by less at every epoch gets no column
 CITATIONS = (
     f"xiphot {CODE_VERSION}, as its CITATION.cff gives it.",
@@ -49,7 +62,7 @@ CITATIONS = (
     "Atomic data: R. L. Kurucz's line list gfall08oct17; the NIST Atomic Spectra Database; "
     "and the cross-sections and collision strengths that data/README.md credits.",
     "The sampler: emcee, Foreman-Mackey, Hogg, Lang & Goodman 2013.",
-    "The supernovae from which the misfit and the population were learnt: see data/README.md.",
+    "The supernovae on which the priors were trained: see data/README.md.",
     "The dust law: Cardelli, Clayton & Mathis 1989.",
     "The observers of your spectra and photometry.",
 )
@@ -164,7 +177,7 @@ def _distance_tables(result: Result) -> Iterator[Html]:
     yield tag("h3", "Epochs, each with the distance that it implies")
     rows: list[Sequence[str]] = [
         ["MJD", *(f"{epoch.mjd:.1f}" for epoch in result.epochs)],
-        ["in messages", *(tag("small", epoch.label) for epoch in result.epochs)],
+        ["name in warnings", *(tag("small", epoch.label) for epoch in result.epochs)],
         *([heading(x), *(interval(x, e[x]) if x in e else "" for e in epochs)] for x in names),
     ]
     yield table(rows, ["epoch", *map(epoch_title, result.epochs)])
@@ -207,10 +220,12 @@ def _diagnostics(result: Result) -> Html:
 def _flatten(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Yield a row for each setting, and one for each innermost group of them."""
     for key, value in settings.items():
+        name = prefix + key
         if isinstance(value, dict) and any(isinstance(each, dict) for each in value.values()):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from _flatten(value, f"{name}.")
         elif value is not None:
-            yield prefix + key, inline(value)
+            words = SETTING_WORDS.get(name)
+            yield f"{name} ({words})" if words else name, inline(value)
 
 
 def _citations(result: Result) -> Html:

@@ -13,19 +13,19 @@ from xiphot.sample.folder import TABLE
 from xiphot.serialise import inline, plain
 
 CAPTIONS = {
-    "hubble_diagram": "Distance against redshift, and the fitted law with its statistical error. "
-    "The error bars lack the ξ zero point, which moves all points together. Below, they also "
-    "hold the peculiar velocity's error (dashed), and the band is the intrinsic scatter.",
-    "hubble_residuals": "The residuals against what should not matter. A trend is a fault of the "
-    "fits or of the sample's selection; but a wrong age moves the distance with it, so some trend "
-    "with age is to be expected.",
+    "hubble_diagram": "Distance against redshift, and the fitted Hubble law with its statistical "
+    "error. The error bars omit the ξ zero point, which moves all points together. Below, they "
+    "include the peculiar velocity's error (dashed), and the band is the intrinsic scatter.",
+    "hubble_residuals": "The residuals against quantities that should not matter. A trend is a "
+    "fault of the fits or of the sample's selection; but a wrong age moves the distance with it, "
+    "so some trend with age is to be expected.",
     "left_out": "H₀ with each supernova left out. The band is the statistical error with all.",
-    "distance_checks": "Distances that should agree. The errors hold the intrinsic scatter and, "
-    "against a host, the ξ zero point.",
+    "distance_checks": "Distances that should agree. The errors include the intrinsic scatter "
+    "and, against a host, the ξ zero point.",
 }
 CAVEAT = (
     "No selection is modelled: a sample found by brightness, or without corrections for flows, "
-    "is biased in ways that these errors do not hold."
+    "is biased in ways that these errors do not include."
 )
 MORE_CITATIONS = (
     "The cosmology: Astropy Collaboration 2022.",

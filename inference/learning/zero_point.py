@@ -1,4 +1,4 @@
-"""The error of the ξ zero point: how far codes differ, and how far the forms of the shell do."""
+"""The error of the ξ zero point: the spread among codes, and among forms of the shell model."""
 
 from collections.abc import Mapping
 
@@ -53,7 +53,7 @@ def differences(
     return found
 
 
-def level_sigma(found: dict[str, list[float]]) -> float:
+def zero_point_sigma(found: dict[str, list[float]]) -> float:
     """The forms' sigma, and that of ln ξ in BVI among the codes with ours as one of them."""
     offsets = [each[BANDS.index("BVI")] for code, each in found.items() if code != SUPERSEDED]
     return float(np.hypot(np.std([0.0, *offsets], ddof=1), FORMS))

@@ -52,13 +52,16 @@ def write_dilution_report(
 ) -> dict[str, Any]:
     """Write `dilution-factors.md` and its figures into `out`, and return the numbers.
 
-    In a page that is already there, only the marked tables and figures are replaced.
+    In a page that is already there, the marked tables and figures are replaced and the text is
+    kept. Missing sections are added, unless the page names them as in `<!-- without: index -->`.
     """
     page = check_writable(Path(out) / PAGE, overwrite)
+    text = page.read_text(encoding="utf-8") if page.exists() else "# Dilution factors\n"
+    unwanted = " ".join(re.findall("<!-- without: (.*?) -->", text)).split()
     paths = {
         name: check_writable(Path(out) / "figures" / f"dilution-{name}.png", overwrite)
         for name in SECTIONS
-        if name not in ("surveys", "comparison", "physics")
+        if name not in ("surveys", "comparison", "physics", *unwanted)
     }
     if emulator is None:
         models = load_grid(grid, physics)
@@ -102,8 +105,9 @@ def write_dilution_report(
             figure.savefig(draft, dpi=100)
         blocks[name] = f"![{SECTIONS[name]}](figures/{path.name})\n\n{blocks[name]}"
 
-    text = page.read_text(encoding="utf-8") if page.exists() else "# Dilution factors\n"
-    for name, title in (item for item in SECTIONS.items() if item[0] in blocks):
+    for name, title in SECTIONS.items():
+        if name not in blocks or name in unwanted:
+            continue
         block = f"<!-- {name} -->\n{blocks[name]}\n<!-- /{name} -->"
         old = re.search(f"<!-- {name} -->.*?<!-- /{name} -->", text, re.DOTALL)
         text = text.replace(old[0], block) if old else f"{text}\n## {title}\n\n{block}\n"

@@ -112,6 +112,12 @@ def test_the_report_replaces_its_tables_and_keeps_the_prose(toy_grid, toy_emulat
     assert f"| BVI | {results['bands']['BVI']['curves']['log_density']['gamma']:.3f} |" in text
     assert text.count("![") == len(list(tmp_path.glob("figures/*.png"))) == 5
 
+    page.write_text("<!-- without: index metallicity rescaled surveys -->\n")
+    files = write_dilution_report(tmp_path, *sources, overwrite=True)["files"]
+    text = page.read_text(encoding="utf-8")
+    assert text.count("![") == len(files) - 1 == 2
+    assert "## Density\n" in text and "Other bands" not in text
+
 
 @pytest.mark.parametrize(
     ("source", "bands", "at_5000", "at_10000"),

@@ -14,9 +14,12 @@ EDGE_SHARE = 0.25  # of the posterior
 EARLY_DAYS = 4.0
 LATE_DAYS = 40.0
 COOL_T_EFF = 5200.0
-POOR_RMS = 0.12
+POOR_RMS = 0.12  # twice the usual misfit of real spectra
+# The next two are about three times the widths of their priors.
 POOR_CALIBRATION = {"calibrated": 0.08, "relative": 0.25}
 BAD_END = 0.4  # in ln(flux)
+# In the best epoch of a normal Type II, the model explains 80% of the features or more. The lower
+# bound was chosen on SNID templates of other types, by benchmarks/type_warnings.py.
 MIN_EXPLAINED, WELL_EXPLAINED = 0.4, 0.6
 SLOW = 1.2  # a velocity within this factor of the emulator's least may be held up by it
 # The models miss real spectra by more than this rms, and so cannot judge features that are weaker.

@@ -16,13 +16,12 @@ from inference.priors.marginals import MIN_AGE, Marginal
 from inference.priors.rise import find_rise
 
 LEEWAY = 25.0  # d: how far a freed date may go beyond the stated one
-# docs/warnings.md says what these rest on.
-DATE_SIGMA, DATE_DAYS = 2.5, 3.0
+DATE_SIGMA, DATE_DAYS = 2.5, 3.0  # a date that is 3 days off moves a distance by some 10%
 DUST_SIGMA = 3.0
-BAND_OFFSET = 0.2  # mag
-LIGHT_CURVE_RMS = 0.12  # mag
-ATYPICAL = 0.003
-LONGEST_DELTA = 12.0  # d
+BAND_OFFSET = 0.2  # mag: real offsets are mostly under 0.1; Vega and AB differ by 0.19 in R
+LIGHT_CURVE_RMS = 0.12  # mag: real supernovae reach 0.10
+ATYPICAL = 0.003  # 3 sigma
+LONGEST_DELTA = 12.0  # d: the simulated supernovae reach 7
 
 
 class Conflict(NamedTuple):
@@ -143,7 +142,7 @@ def supernova_cautions(supernova: Supernova, fit: Fit, best: Point) -> list[Caut
         message = (
             f"{supernova.name} does not evolve in temperature, velocity and density index as other "
             "Type II supernovae do. Check its explosion date and its type, and that every spectrum "
-            "belongs to it; --no-population turns the population model off."
+            "is its own; --no-population turns the population model off."
         )
         found.append(Caution("atypical", message))
     if values["delta_days"] > LONGEST_DELTA:

@@ -15,7 +15,7 @@ SHIFTS = np.arange(-2000.0, 2001.0, STEP)
 GRID = np.arange(np.log(3600.0), np.log(6900.0), STEP / C_KM_S)
 # Of HOST_LINES in a usual H II region, against Hα.
 STRENGTHS = np.array([0.2, 0.05, 0.2, 0.1, 0.3, 0.1, 1.0, 0.4, 0.25, 0.2])
-# docs/warnings.md says what these rest on.
+# These lie beyond the strongest false set of narrow lines in the real sample.
 LEAST_SHIFT, LEAST_SIGMA = 700.0, 6.0
 
 

@@ -8,8 +8,8 @@ from inference.results import Epoch, Interval
 
 ODD_SIGMA = 3.0
 ODD_PROBABILITY = 0.01
-POOR_MAG = 0.15
-ODD_MAG = 0.35
+POOR_MAG = 0.15  # twice the rms by which the models miss real magnitudes
+ODD_MAG = 0.35  # five times that rms
 YOUNG = 10.0  # d
 
 

@@ -18,7 +18,7 @@ from inference.posterior.fit import Fit
 SHIFTS = np.arange(-3600.0, 3601.0, 300.0)  # km/s
 VELOCITIES = np.exp(np.linspace(-0.7, 0.7, 15))
 LEEWAY = np.array([0.15, 1.0, 0.4, 0.05, 1.0])  # of the other parameters, in the logarithm
-# docs/warnings.md says what these rest on.
+# These lie beyond the largest shifts and significances in the real sample.
 USUAL_SHIFTS = (-600.0, 1500.0)  # km/s: real lines lie a little to the red of the models'
 SHIFT_SIGMAS = (3.0, 5.5)  # that it takes outside those shifts, and within them
 FRAME_SIGMA = 4.0

@@ -13,7 +13,7 @@ from inference.sampling.sampler import Run
 from surrogate.emulator import Emulator
 
 NOISE = 0.01
-TOLERANCE = 0.03
+TOLERANCE = 0.03  # about the 95th percentile of the emulator's error
 
 
 def verify_epoch(

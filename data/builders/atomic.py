@@ -2,6 +2,20 @@
 
 It holds the levels, the lines, and the model atoms of the NLTE solver.
 It prints, for each ion, how many of the listed lines found their levels.
+
+Kurucz's list, as we have it, gives a wavelength, one energy and log gf, but no levels. Each line
+is joined to a pair of NIST levels, and its frequency is recomputed from them:
+
+- Wavelengths above 2000 Å are converted from air to vacuum.
+- The listed energy may be that of either level, so both are tried.
+- If several pairs match, those that parity and J allow are preferred, and then the closest.
+- Of hyperfine or isotope components that each carry the whole gf, one is kept.
+- Fine-structure levels within 1 cm⁻¹ are merged, and the gf of their components are summed.
+- He I lists one J of each term and He II only s states, so each stands for its term or shell.
+- Levels above the ionisation limit are dropped.
+
+A level is metastable if parity and J allow it no decay, or if all its decays are listed and add up
+to less than 10⁴ s⁻¹. Rydberg levels never are.
 """
 
 import argparse
@@ -157,7 +171,9 @@ def build() -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("out", nargs="?", type=Path, default=shipped("atomic", "atomic.npz"))
     out = parser.parse_args().out
     arrays = build()

@@ -7,7 +7,6 @@ import ast
 import inspect
 import re
 import sys
-import textwrap
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -20,7 +19,8 @@ HEAD = """<!-- Made from the docstrings by docs/tools/api_page.py. Edit those, a
 
 # Python API
 
-[python.md](python.md) shows these at work: samples, gradients and the log-probability.
+This page lists what `import xiphot` offers, and [From Python](python.md) shows it at work. For the
+arguments and fields in full, call `help` on a function or a result, as in `help(xiphot.distance)`.
 """
 # What the functions return. These are public as results, but not by their modules' names.
 RECORDS = {
@@ -41,61 +41,43 @@ RECORDS = {
     "surrogate.emulator": ["Emulator", "Prediction"],
     "core_mc.grid.table": ["Grid"],
 }
-TERM = re.compile(r"^((?:[a-z_][a-z_0-9]*(?:, )?)+): ", re.MULTILINE)
 
 
-def prose(thing: Any) -> Iterator[str]:
-    """Yield the paragraphs of a docstring. Lines of the form `name: text` become a list."""
-    for paragraph in inspect.cleandoc(thing.__doc__ or "").split("\n\n"):
-        if paragraph.startswith("    "):
-            yield f"```text\n{textwrap.dedent(paragraph)}\n```"
-        elif paragraph:
-            listed = TERM.sub(lambda term: "- `" + term[1].replace(", ", "`, `") + "`: ", paragraph)
-            yield re.sub(r"^ {4}", "  ", listed, flags=re.MULTILINE)
+def summary(thing: Any) -> str:
+    """The first line of a docstring."""
+    return inspect.cleandoc(thing.__doc__ or "").partition("\n")[0]
 
 
-def call(name: str, function: Any) -> str:
-    """The signature without its annotations, and without `self`."""
-    signature = inspect.signature(function)
-    bare = [
-        x.replace(annotation=x.empty) for x in signature.parameters.values() if x.name != "self"
-    ]
-    return name + str(signature.replace(parameters=bare, return_annotation=signature.empty))
+def describe_function(name: str, function: Any) -> str:
+    """The call with its required arguments, the class that it returns, and its summary."""
+    parameters = inspect.signature(function).parameters.values()
+    required = [x.name for x in parameters if x.default is x.empty and x.kind != x.VAR_KEYWORD]
+    arguments = ", ".join(required + ["..."] * (len(required) < len(parameters)))
+    returned = str(inspect.get_annotations(function).get("return"))
+    returned = re.sub(r"[\w.]+\.|<class '|'>|\[.*", "", returned)
+    arrow = "" if returned in ("None", "Figure") else f" → `{returned}`"
+    return f"- `{name}({arguments})`{arrow}: {summary(function)}"
 
 
-def describe_function(name: str, function: Any) -> Iterator[str]:
-    text = call(f"xiphot.{name}", function)
-    if returned := inspect.get_annotations(function).get("return"):
-        text += " -> " + re.sub(r"[\w.]+\.|<class '|'>", "", str(returned))
-    yield "```text\n" + textwrap.fill(text, 96, subsequent_indent="    ") + "\n```"
-    yield from prose(function)
-
-
-def members(record: type) -> dict[str, str]:
-    """Each field with the remark beside it, and each property and method with its summary."""
-    found = {}
+def members(record: type) -> Iterator[tuple[str, str]]:
+    """Yield each field with the remark beside it, each property, and each method with ()."""
     for owner in reversed(record.__mro__):
         if owner.__module__ == "builtins":
             continue
-        lines = inspect.getsource(owner).splitlines()
-        for node in ast.parse("\n".join(lines)).body[0].body:
+        source = inspect.getsource(owner)
+        for node in ast.parse(source).body[0].body:
             if isinstance(node, ast.AnnAssign):
-                found[node.target.id] = lines[node.end_lineno - 1].partition("  # ")[2]
+                yield node.target.id, source.splitlines()[node.end_lineno - 1].partition("  # ")[2]
             elif isinstance(node, ast.FunctionDef):
-                member, summary = vars(owner)[node.name], ast.get_docstring(node) or ""
-                name = call(node.name, member) if inspect.isfunction(member) else node.name
+                member = vars(owner)[node.name]
                 if not isinstance(member, classmethod):
-                    found[name] = summary.partition("\n")[0]
-    return {name: text for name, text in found.items() if not name.startswith("_")}
+                    yield node.name + "()" * inspect.isfunction(member), ""
 
 
-def describe_class(record: type) -> Iterator[str]:
-    yield from prose(record)
-    found = members(record)
-    if bare := [f"`{name}`" for name, text in found.items() if not text]:
-        yield f"It has {', '.join(bare)}" + (", and:" if len(bare) < len(found) else ".")
-    if rows := [f"| `{x}` | {text.replace('|', '&#124;')} |" for x, text in found.items() if text]:
-        yield "\n".join(["| name | meaning |", "|---|---|", *rows])
+def describe_class(name: str, record: type) -> str:
+    found = {x: remark for x, remark in members(record) if not x.startswith("_")}
+    names = [f"`{x}`" + f" [{remark}]" * bool(remark) for x, remark in found.items()]
+    return f"- **{name}**: {summary(record)}" + f" It has {', '.join(names)}." * bool(names)
 
 
 def blocks() -> Iterator[str]:
@@ -103,18 +85,14 @@ def blocks() -> Iterator[str]:
     classes = {name: thing for name, thing in public.items() if inspect.isclass(thing)}
     for module, names in RECORDS.items():
         classes |= {name: getattr(import_module(module), name) for name in names}
-    sections = {
-        "Functions": {name: thing for name, thing in public.items() if name not in classes},
-        "Plots": {f"plots.{name}": getattr(xiphot.plots, name) for name in xiphot.plots.__all__},
-        "Results and other classes": classes,
-    }
     yield HEAD.rstrip()
-    yield from prose(xiphot)
-    for title, things in sections.items():
-        yield f"## {title}"
-        for name, thing in things.items():
-            yield f"### {name}"
-            yield from describe_class(thing) if name in classes else describe_function(name, thing)
+    yield "## Functions"
+    yield "\n".join(describe_function(*x) for x in public.items() if x[0] not in classes)
+    yield "## Plots"
+    yield "These are in `xiphot.plots`. Each but `save` returns a Matplotlib figure."
+    yield "\n".join(describe_function(x, getattr(xiphot.plots, x)) for x in xiphot.plots.__all__)
+    yield "## Results and other classes"
+    yield "\n".join(describe_class(*x) for x in classes.items())
 
 
 def main() -> None:

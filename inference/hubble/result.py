@@ -39,7 +39,7 @@ class HubbleSettings:
 
 @dataclass(frozen=True)
 class Entry:
-    """One row of the sample, and all that became of it.
+    """One supernova of the sample, with its fit and its residual.
 
     status: "used" for H₀; or else "nearby", "failed" or "duplicate", for the `reason` given.
     redshift: heliocentric. `z_cmb` is None if neither it nor a position was given.
@@ -104,7 +104,7 @@ class Entry:
 
 
 class Comparison(NamedTuple):
-    """ln of the ratio of two distances that should agree, with one sigma."""
+    """The logarithm of the ratio of two distances that should agree, with its error."""
 
     host: str | None
     names: tuple[str, ...]
@@ -113,7 +113,7 @@ class Comparison(NamedTuple):
 
 
 class Checks(NamedTuple):
-    """Ours over the hosts' known distances, their weighted mean, and sibling over sibling."""
+    """Our distances compared with the hosts' known ones, and between supernovae of one host."""
 
     hosts: list[Comparison]
     all_hosts: Comparison | None

@@ -1,0 +1,80 @@
+"""docs/tutorial.md, followed as it is written."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import xiphot
+from inference.methods.tailored import tailored_distance
+from inference.settings import FitSettings
+from xiphot.readers import read_supernova
+from xiphot_data.builders import tutorial
+
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+DISTANCE, ERROR = map(float, re.search(r"\*\*(\d+) ± (\d+) Mpc\*\*", PAGE).groups())
+
+
+def blocks(language):
+    return [x.strip() for x in re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)]
+
+
+COPY, INIT, INSPECT, FIT, CHECK = (x.removeprefix("xiphot ") for x in blocks("sh"))
+(EXPLOSION, REDDENING), (NOTES, VERDICT) = blocks("toml"), blocks("text")
+
+
+@pytest.fixture
+def drafted(cli):
+    """The supernova file, after the tutorial's first two steps."""
+    source, folder = COPY.split()[-2:]
+    shutil.copytree(ROOT / source, folder)
+    assert cli(INIT).status == 0
+    file = Path(folder, "supernova.toml")
+    file.write_text(file.read_text().replace("[reddening]", f"[reddening]\n{REDDENING}"))
+    return file
+
+
+def assert_as_quoted(distance):
+    assert distance.median == approx(DISTANCE, abs=1.5)
+    assert distance.error == approx(ERROR, abs=1)
+    assert distance.low < tutorial.DISTANCE_MPC < distance.high
+
+
+def test_the_builder_remakes_the_shipped_files():
+    for name, text in tutorial.files(ROOT / "benchmarks/simulated_spectra/bare-typical.npz"):
+        assert text == (ROOT / "data/tutorial" / name).read_text(encoding="utf-8"), name
+
+
+def test_the_files_are_read_and_the_optimum_lies_as_the_page_says(cli, drafted):
+    assert EXPLOSION in drafted.read_text()
+    inspected = cli(INSPECT)
+    assert inspected.status == 0
+    assert all(note in inspected.out for note in NOTES.splitlines())
+    result = tailored_distance(
+        read_supernova(drafted),
+        settings=FitSettings(),
+        emulator=xiphot.load_emulator(),
+        approximate=True,
+    )
+    assert_as_quoted(result.distance_mpc)
+    assert result.explosion_mjd.median == approx(59999.9, abs=0.15)
+    assert result.verdict.message == VERDICT
+
+
+@pytest.mark.slow
+def test_the_two_fits_give_what_the_page_says(cli, drafted):
+    fitted = cli(FIT)
+    assert fitted.status == 0 and VERDICT in fitted.out
+    result = xiphot.load_result(FIT.split()[-1])
+    distance = result.distance_mpc
+    assert_as_quoted(distance)
+    shares = [result.error_budget[x] / distance.median for x in ("scatter", "level", "dust")]
+    assert shares == approx([0.08, 0.06, 0.03], abs=0.012)
+    variants = [x.distance_mpc.median for x in result.robustness if x.distance_mpc]
+    assert np.divide(variants, distance.median) == approx(1, abs=0.05)
+    assert cli(CHECK).status == 0
+    assert_as_quoted(xiphot.load_result(CHECK.split()[-1]).distance_mpc)

@@ -1,24 +1,29 @@
 """The time and memory of a fit, each as a whole fresh process with its report.
 
-python benchmarks/fit_speed.py [--yardstick FILE]
+python benchmarks/fit_speed.py [--baseline PYTHON] [--cases hubble --sample TABLE]
 
-Each runs twice: with an empty cache of compiled code, and with what the first run left there.
+The first run has an empty cache of compiled code. Of the later ones, the median is given. A
+baseline is another install of xiphot, whose runs alternate with this one's.
 """
 
 import argparse
+import contextlib
 import os
+import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from mock_observations import distorted, mock_atmospheres, mock_supernova
 from studies import print_table
-from timing import add_yardstick, cost_of, load_yardstick
+from timing import Cost, add_yardstick, cost_of, load_yardstick
 
 from core_mc.shipped import shipped
 from inference.observations import MAX_NIGHTS
 from surrogate.emulator import load_emulator
 
+CASES = ("fit", "demo", "forty", "hubble")
 SPECTRUM = shipped("sn1999em", "1999-11-09.csv")
 
 
@@ -48,27 +53,37 @@ def most_spectra(folder: Path) -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_yardstick(parser)
-    load_yardstick(parser.parse_args().yardstick)
+    parser.add_argument("--baseline", metavar="PYTHON", help="of an install to time beside this")
+    parser.add_argument("--sample", type=Path, help="a table of supernovae, for `hubble`")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES[:3])
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    if "hubble" in options.cases and not options.sample:
+        parser.error("The case hubble needs --sample.")
+    load_yardstick(options.yardstick)
+    installs = {"this": sys.executable, "baseline": options.baseline}
+    installs = {name: os.path.abspath(python) for name, python in installs.items() if python}
     rows = []
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         folder = Path(name)
-        cases = {
-            "one spectrum": [
-                "fit",
-                SPECTRUM,
-                "--redshift=0.0024",
-                "--frame=rest",
-                "--flux=flattened",
-            ],
-            "the five epochs of SN 1999em": ["demo"],
-            f"{MAX_NIGHTS} spectra": ["distance", most_spectra(folder)],
+        commands = {
+            "fit": ["fit", SPECTRUM, "--redshift=0.0024", "--frame=rest", "--flux=flattened"],
+            "demo": ["demo"],
+            "forty": ["distance", most_spectra(folder)],
+            "hubble": ["hubble", options.sample and options.sample.resolve()],
         }
-        os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
-        for case, command in cases.items():
-            for cache in ("empty", "filled"):
-                cost = cost_of(["-m", "xiphot", *command, "--out", folder / f"{case} {cache}"])
-                rows.append([case, cache, *(f"{x:.0f}" for x in cost)])
-    print_table("Whole processes", ["fit", "cache", "wall (s)", "CPU (s)", "MB"], rows)
+        stack.enter_context(contextlib.chdir(folder))  # so that each imports its own xiphot
+        for case in options.cases:
+            costs: dict[tuple[str, str], list[Cost]] = {}
+            for run, (install, python) in product(range(1 + options.repeats), installs.items()):
+                os.environ["XDG_CACHE_HOME"] = str(folder / f"cache {case} {install}")
+                out = folder / f"{case} {install} {run}"
+                cost = cost_of(["-m", "xiphot", *commands[case], "--out", out], python=python)
+                costs.setdefault((install, "later" if run else "first"), []).append(cost)
+            for key, each in costs.items():
+                wall, cpu, megabytes = np.median(each, axis=0)
+                rows.append([case, *key, f"{wall:.1f}", f"{cpu:.1f}", f"{megabytes:.0f}"])
+    print_table("Whole processes", ["case", "install", "run", "wall (s)", "CPU (s)", "MB"], rows)
 
 
 if __name__ == "__main__":

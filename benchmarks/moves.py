@@ -1,14 +1,17 @@
-"""Effective samples a second of our emcee move and of emcee's own, on the bundled SN 1999em.
+"""Effective samples a second of our emcee move, emcee's own and BlackJAX's, on SN 1999em.
 
 python benchmarks/moves.py [--seconds 20]
 
-Each starts from the same cloud, and the first third of its chain is left out. The stock moves get
-the posterior without its gradient, and three walkers a dimension. A chain that is shorter than 50
-autocorrelation times understates that time, which flatters its move.
+Each starts from the same cloud, and the first third of its chain is left out, as is the time to
+compile. The stock moves get the posterior without its gradient, and three walkers a dimension.
+BlackJAX's samplers, which run if it is installed, get the exact gradient and our metric. A chain
+that is shorter than 50 autocorrelation times understates that time, which flatters its move.
 """
 
 import argparse
 import time
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 
 import emcee
 import numpy as np
@@ -18,24 +21,46 @@ from core_mc.blas import one_blas_thread
 from core_mc.shipped import shipped
 from inference.methods.atmospheres import starting_cloud
 from inference.methods.problems import supernova_problem
-from inference.posterior.compiled import compiled_target
+from inference.posterior.named import LogProbability
 from inference.posterior.optimum import find_optimum
+from inference.posterior.target import target_of
 from inference.sampling.moves import LeapAndJump
 from inference.sampling.sampler import autocorrelation_time
 from inference.settings import FitSettings
 from surrogate.emulator import load_emulator
 from xiphot.readers import read_supernova
 
+Steps = Iterator[np.ndarray]  # each (walker, u)
 
-def measured(sampler: emcee.EnsembleSampler, state: object, seconds: float) -> list[str]:
+
+def by_emcee(log_probability: Callable, move: emcee.moves.Move, start: np.ndarray) -> Steps:
+    sampler = emcee.EnsembleSampler(*start.shape, log_probability, moves=move, vectorize=True)
     sampler.random_state = np.random.RandomState(0).get_state()
-    sampler.run_mcmc(state, 1, skip_initial_state_check=True)  # compiles
-    start = time.process_time()
-    while time.process_time() - start < seconds:
-        sampler.run_mcmc(None, 20, skip_initial_state_check=True)
-    spent, chain = time.process_time() - start, sampler.get_chain()
-    tau = autocorrelation_time(chain[len(chain) // 3 :])
-    return [str(len(chain)), f"{tau:.1f}", f"{len(chain) * sampler.nwalkers / tau / spent:.0f}"]
+    for state in sampler.sample(start, iterations=None, store=False, skip_initial_state_check=True):
+        yield state.coords.copy()
+
+
+def by_blackjax(log_probability: Callable, name: str, ours: LeapAndJump, u: np.ndarray) -> Steps:
+    import blackjax
+    import jax
+
+    leaps = {"num_integration_steps": round(ours.duration / ours.stride)} if name == "hmc" else {}
+    metric = jax.numpy.asarray(ours.metric @ ours.metric.T)
+    kernel = getattr(blackjax, name)(log_probability, 0.8 * ours.stride, metric, **leaps)
+    step, key = jax.jit(jax.vmap(kernel.step)), jax.random.key(0)
+    state = jax.jit(jax.vmap(kernel.init))(u.astype(np.float32))
+    while True:
+        key, new = jax.random.split(key)
+        state = step(jax.random.split(new, len(u)), state)[0]
+        yield np.asarray(state.position)
+
+
+def measured(steps: Steps, seconds: float) -> list[str]:
+    chain, start = [next(steps)], time.process_time()
+    while (spent := time.process_time() - start) < seconds:
+        chain.append(next(steps))
+    tau = autocorrelation_time(np.array(chain[len(chain) // 3 :]))
+    return [str(len(chain)), f"{tau:.1f}", f"{len(chain) * len(chain[0]) / tau / spent:.0f}"]
 
 
 @one_blas_thread()
@@ -46,20 +71,17 @@ def main() -> None:
     supernova = read_supernova(shipped("sn1999em", "sn1999em.toml"))
     problem, _ = supernova_problem(supernova, None, FitSettings(), load_emulator())
     fit, optima = find_optimum(problem)
-    size, cloud = problem.size, starting_cloud(optima, np.random.default_rng(0))
-    target = compiled_target(problem, fit.model, cloud)
-    ours = emcee.EnsembleSampler(
-        20, size, target.log_probability, moves=LeapAndJump(target, cloud, 20), vectorize=True
-    )
-    rows = [["`LeapAndJump`", *measured(ours, target.state(cloud[:20]), seconds)]]
+    cloud, target = starting_cloud(optima, np.random.default_rng(0)), target_of(problem, fit.model)
+    ours, many = LeapAndJump(target, cloud, 20), cloud[: 2 * (3 * problem.size // 2)]
+    samplers = {"`LeapAndJump`": by_emcee(target.log_probability, ours, cloud[:20])}
     for move in (emcee.moves.DEMove, emcee.moves.StretchMove):
-        walkers = 2 * (3 * size // 2)
-        stock = emcee.EnsembleSampler(
-            walkers, size, target.log_probability, moves=move(), vectorize=True
-        )
-        rows.append([f"`{move.__name__}`", *measured(stock, cloud[:walkers], seconds)])
+        samplers[f"`{move.__name__}`"] = by_emcee(target.log_probability, move(), many)
+    for name in ("hmc", "nuts") if find_spec("blackjax") else ():
+        exact = LogProbability(fit, optima).unconstrained
+        samplers[f"`blackjax.{name}`"] = by_blackjax(exact, name, ours, cloud[:20])
+    rows = [[name, *measured(steps, seconds)] for name, steps in samplers.items()]
     header = ["move", "steps", "autocorrelation time", "effective samples a CPU second"]
-    print_table(f"{size} dimensions", header, rows)
+    print_table(f"{problem.size} dimensions", header, rows)
 
 
 if __name__ == "__main__":

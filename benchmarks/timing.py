@@ -39,10 +39,12 @@ class Cost(NamedTuple):
     megabytes: float  # the peak of the sum over the process and its children
 
 
-def cost_of(arguments: Sequence[object], statuses: Sequence[int] = (0,)) -> Cost:
+def cost_of(
+    arguments: Sequence[object], statuses: Sequence[int] = (0,), python: str = sys.executable
+) -> Cost:
     """Run Python with these arguments, and discard what it prints on stdout."""
     start, peak, cpu = time.perf_counter(), 0, {}
-    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    process = psutil.Popen([python, *map(str, arguments)], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]

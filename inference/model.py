@@ -67,6 +67,7 @@ class Layout(NamedTuple):
     follows: Array  # 1 if the distance's coordinate is an angular size, and 0 if it is fixed
     dated: Array  # 1 if the clock is a time, and 0 if it is a density
     elapsed: Array  # (node): days since the first spectrum
+    weights: Array  # (node): in a mean over the nodes; 0 for those that only pad the arrays
     stretch: Array  # 1 + z
     milky_way: Array
     shell_life: Array
@@ -140,6 +141,15 @@ def amounts_of(emulator: Emulator, layout: Layout, x: Array) -> Array:
     return amounts(emulator, found.theta, on_the_way(layout, x, found.enlarged))
 
 
+def shell_of(model: Model, x: Array) -> Array:
+    """ln δ at the usual velocity and ln s, as (..., 2): in sigmas, if the population has shells."""
+    xp, layout = x.__array_namespace__(), model.layout
+    p, _, path = parts(layout, x)
+    speed = log_speed(layout.stated_ages, path, layout.weights)
+    shell = xp.concatenate([p.delta_days + speed, p.shell], axis=-1)
+    return shell if model.shells is None else model.shells.whitened(shell)
+
+
 def terms(model: Model, x: Array, seen: Array) -> dict[str, Term]:
     """The factors of the posterior, for states x whose `amounts_of` are `seen`."""
     xp, layout = x.__array_namespace__(), model.layout
@@ -151,9 +161,8 @@ def terms(model: Model, x: Array, seen: Array) -> dict[str, Term]:
         size = xp.exp(p.misfit_size + p.light_curve_misfit)
         found["light curve"] = model.magnitudes.term(seen, offsets, size, xp.exp(p.misfit_size))
 
-    shell = xp.concatenate([p.delta_days + log_speed(layout.stated_ages, path), p.shell], axis=-1)
+    shell = shell_of(model, x)
     if model.shells is not None:
-        shell = model.shells.whitened(shell)
         found["shell"] = normal(shell)
     if model.population is not None:
         ages = xp.where(layout.clocked > 0, ages, layout.stated_ages)
@@ -162,7 +171,7 @@ def terms(model: Model, x: Array, seen: Array) -> dict[str, Term]:
     if model.ages is not None:
         found["path"] = model.ages.term(xp.log(theta[..., 0, :4]))
 
-    found["density"] = normal(excess / layout.tolerance)
+    found["density"] = normal(excess * (layout.weights > 0) / layout.tolerance)
     found["distance"] = normal(
         (p.distance_mpc - layout.known_distance[0]) * layout.known_distance[1]
     )
@@ -182,7 +191,7 @@ def state(emulator: Emulator, layout: Layout, u: Array) -> Array:
 
     found, is_distance = atmospheres(layout, x), rows == SHARED.index("distance_mpc")
     a_v, _, grey = xp.moveaxis(on_the_way(layout, x * ~is_distance, found.enlarged), -1, 0)
-    size = (log_brightness(emulator, found.theta) + grey - DEPTH_PER_A_V * a_v).mean(axis=-1) / 2
+    size = (log_brightness(emulator, found.theta) + grey - DEPTH_PER_A_V * a_v) @ layout.weights / 2
     return x + is_distance * (layout.follows * size)[..., None]
 
 

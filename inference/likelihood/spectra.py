@@ -13,7 +13,6 @@ there the models are least reliable and would outvote the line profiles.
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg
@@ -21,7 +20,6 @@ from scipy import linalg
 from core_mc.constants import C_KM_S
 from inference.likelihood.residual_model import kernel
 from inference.likelihood.spectrum_errors import SpectrumErrors
-from inference.observer.measurement import Measurement
 from inference.priors.marginals import Marginal
 from inference.term import Array, Term, log_sum, student
 
@@ -34,9 +32,9 @@ SIZE_TAILS = 10.0
 # A spectrum's amplitude, about that of its supernova.
 AMPLITUDE = Marginal(0.01, 40.0, log=True, mean=0.0, sigma=0.3, tails=SIZE_TAILS)
 AMPLITUDES = np.geomspace(AMPLITUDE.low, AMPLITUDE.high, 64)
+LIKELY = 16  # of them hold nearly all of a spectrum's probability at any one model
 MEMORY = 0.7  # in ln(age), of the misfit that repeats
 REDSHIFT_DEGREE = 5  # of the polynomial by which a model follows the redshift
-_SMOOTH: WeakKeyDictionary[Measurement, np.ndarray] = WeakKeyDictionary()
 
 
 class Modes(NamedTuple):
@@ -54,14 +52,14 @@ class Modes(NamedTuple):
 def _smooth_modes(errors: SpectrumErrors) -> np.ndarray:
     """The rows (mode, bin) that are kept. They depend on no model, so that all compete fairly."""
     data = errors.data
-    if data not in _SMOOTH:
+    if "smooth modes" not in data.memo:
         scale = (errors.noise + USUAL_MISFIT**2) ** -0.5
         shapes = np.hstack([errors.free, errors.broad]) * scale[:, None]
         rest = linalg.qr(shapes)[0][:, shapes.shape[1] :].T * scale
         count = int(np.clip(data.span / MODE_WIDTH, 1, min(MOST_MODES, len(rest))))
         smooth = rest @ kernel(data.log_wavelength, MODE_WIDTH / 2) @ rest.T
-        _SMOOTH[data] = np.linalg.eigh(smooth)[1][:, -count:].T @ rest
-    return _SMOOTH[data]
+        data.memo["smooth modes"] = np.linalg.eigh(smooth)[1][:, -count:].T @ rest
+    return data.memo["smooth modes"]
 
 
 def line_modes(errors: SpectrumErrors) -> Modes:
@@ -102,6 +100,7 @@ class Spectra(NamedTuple):
     design: Array  # (node, amount + power of the redshift, mode)
     precision: Array  # (node, mode, amplitude)
     log_norm: Array  # (node, amplitude)
+    log_amplitudes: Array  # (node, amplitude)
     share: Array  # (node)
 
     @classmethod
@@ -124,7 +123,8 @@ class Spectra(NamedTuple):
                 residual[node, place], misfit[node, place] = modes.rows @ missed, modes.misfit
                 design[node, :, place] = (modes.rows @ slopes).T
         precision = 1 / (1 + misfit[..., None] * amplitudes**2)
-        return cls(reference, residual, design, precision, np.log(precision).sum(axis=1) / 2, share)
+        log_norm, grid = np.log(precision).sum(axis=1) / 2, np.tile(np.log(AMPLITUDES), (nodes, 1))
+        return cls(reference, residual, design, precision, log_norm, grid, share)
 
     def residuals(self, amounts: Array, redshift: Array) -> Array:
         """As (..., node, mode)."""
@@ -141,13 +141,28 @@ class Spectra(NamedTuple):
         `log_size` (..., 1) is that of the supernova.
         """
         xp, squares = residuals.__array_namespace__(), residuals**2
-        prior = student(((np.log(AMPLITUDES) - log_size) / AMPLITUDE.sigma)[..., None], SIZE_TAILS)
-        prior = (prior.log_p - log_sum(prior.log_p)[..., None])[..., None, :]
+
+        def density(logs: Array, centre: Array) -> Array:
+            return student(((logs - centre) / AMPLITUDE.sigma)[..., None], SIZE_TAILS).log_p
+
+        total = log_sum(density(np.log(AMPLITUDES), log_size))[..., None, None]
+        prior = density(self.log_amplitudes, log_size[..., None]) - total
         lines = by_node(squares[..., :MOST_MODES], self.precision[:, :MOST_MODES])
         broad = 1 + squares[..., MOST_MODES:, None] * self.precision[:, MOST_MODES:] / TAILS
         # One logarithm serves two shapes.
         broad = xp.log(broad[..., ::2, :] * broad[..., 1::2, :]).sum(axis=-2)
         return prior + self.log_norm - (lines + (TAILS + 1) * broad) / 2
+
+    def narrowed(self, amounts: np.ndarray, log_size: Array, redshift: Array) -> "Spectra":
+        """With only the amplitudes that are likely for some models, (model, node, amount)."""
+        logs = self.by_amplitude(self.residuals(amounts, redshift), log_size)
+        first = np.median(logs.argmax(axis=-1), axis=0).astype(int) - LIKELY // 2
+        kept = np.clip(first, 0, logs.shape[-1] - LIKELY)[:, None] + np.arange(LIKELY)
+        return self._replace(
+            precision=np.take_along_axis(self.precision, kept[:, None], axis=2),
+            log_norm=np.take_along_axis(self.log_norm, kept, axis=1),
+            log_amplitudes=np.take_along_axis(self.log_amplitudes, kept, axis=1),
+        )
 
     def term(self, amounts: Array, log_size: Array, redshift: Array) -> Term:
         xp = amounts.__array_namespace__()

@@ -64,25 +64,39 @@ class SpectrumErrors:
     def envelope(self) -> np.ndarray:
         return self.model.envelope_at(self.t_eff, self.data.log_wavelength)
 
+    @cached_property
+    def _terms(self) -> dict[float, dict[str, np.ndarray]]:
+        """The size in each bin of the misfit's terms, by the width over which they correlate."""
+        x = self.data.log_wavelength
+        regional = {name: self.slopes[:, NAMES.index(name)] for name in SHIFTED}
+        # Without the blur, a wrong velocity and a shift back from it could pass for wider lines.
+        regional |= {"blur": self.blur, "continuum": np.ones(x.size), "ultraviolet": ultraviolet(x)}
+        return {width: {name: self.envelope} for name, width in WIDTHS.items()} | {
+            REGION: regional,
+            np.inf: {"broadening": self.blur, "veiling": self.veiling},
+        }
+
+    def _kernel(self, width: float) -> np.ndarray:
+        if (name := f"kernel {width}") not in self.data.memo:
+            self.data.memo[name] = kernel(self.data.log_wavelength, width)
+        return self.data.memo[name]
+
     def shapes(self) -> Iterator[tuple[str, np.ndarray]]:
         """Each term of the misfit by the name of its size, as its covariance at a size of 1."""
-        x = self.data.log_wavelength
-        region = kernel(x, REGION)
         yield "fine", np.diag(self.envelope**2)
-        for name, width in WIDTHS.items():
-            yield name, np.outer(self.envelope, self.envelope) * kernel(x, width)
-        sizes = {name: self.slopes[:, NAMES.index(name)] for name in SHIFTED}
-        # Without the blur, a wrong velocity and a shift back from it could pass for wider lines.
-        sizes |= {"blur": self.blur, "continuum": np.ones(x.size), "ultraviolet": ultraviolet(x)}
-        for name, size in sizes.items():
-            yield name, np.outer(size, size) * region
-        yield "broadening", np.outer(self.blur, self.blur)
-        yield "veiling", np.outer(self.veiling, self.veiling)
+        for width, terms in self._terms.items():
+            for name, size in terms.items():
+                yield name, np.outer(size, size) * self._kernel(width)
 
     @cached_property
     def misfit(self) -> np.ndarray:
-        """At the usual amplitude."""
-        return np.sum([self.model.sizes[name] ** 2 * each for name, each in self.shapes()], axis=0)
+        """The sum of the `shapes` at their sizes, for the usual amplitude."""
+        sizes = self.model.sizes
+        total = np.diag((sizes["fine"] * self.envelope) ** 2)
+        for width, terms in self._terms.items():
+            scaled = np.array([sizes[name] * size for name, size in terms.items()])
+            total += scaled.T @ scaled * self._kernel(width)
+        return total
 
     @cached_property
     def floor(self) -> float:

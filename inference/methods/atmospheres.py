@@ -15,14 +15,16 @@ from inference.checks.verification import verification_cautions, verify_epoch
 from inference.former_lessons import with_former_names
 from inference.likelihood.spectra import AMPLITUDE
 from inference.posterior.climbing import Point
-from inference.posterior.draws import Networks, described
+from inference.posterior.draws import described
 from inference.posterior.fit import Fit
 from inference.posterior.optimum import find_optimum
 from inference.posterior.problem import Problem
+from inference.posterior.target import target_of
 from inference.results import Caution, Diagnostics, Epoch
 from inference.sampling.sampler import Run, sample
 
 EPOCH_PARAMETERS = (*NAMES, "t_eff", "v_ph", "rho_ph", "age_days", "misfit")
+UNHASHED = ("settings", "threads")
 CLOUD = 1000
 APPROXIMATE_DRAWS = 300
 BATCH = 250  # draws
@@ -48,36 +50,31 @@ def starting_cloud(optima: list[Point], random: np.random.Generator) -> np.ndarr
 
 
 def _in_batches(
-    fit: Fit, u: np.ndarray, random: np.random.Generator, networks: Networks
+    fit: Fit, u: np.ndarray, random: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """`described`, which would take a gigabyte for all the draws of forty spectra at once."""
     named, seen = [], np.empty((len(u), *fit.reference.shape), np.float32)
     for first in range(0, len(u), BATCH):
-        values, seen[first : first + BATCH] = described(
-            fit, u[first : first + BATCH], random, networks
-        )
+        values, seen[first : first + BATCH] = described(fit, u[first : first + BATCH], random)
         named.append(values)
     return {name: np.concatenate([each[name] for each in named]) for name in named[0]}, seen
 
 
 def sampled(problem: Problem, run: Run, names: Sequence[str]) -> Posterior:
     """Find the optimum and sample the posterior. The chain's file holds the parameters `names`."""
-    inputs = [getattr(problem, x.name) for x in fields(problem) if x.name != "settings"]
+    inputs = [getattr(problem, x.name) for x in fields(problem) if x.name not in UNHASHED]
     run.saved(inputs)  # refuse another fit's chain before any work
     fit, optima = find_optimum(problem, lambda n: run.report("Finding the optimum", n, 2))
-
-    from inference.posterior.compiled import compiled_target, many_outputs
 
     last: list[Any] = []
 
     def describe(u: np.ndarray) -> dict[str, np.ndarray]:
-        last[:] = _in_batches(fit, u, run.random(2), many_outputs)
+        last[:] = _in_batches(fit, u, run.random(2))
         shape = (len(u),) if not problem.is_supernova else None
         return {name: last[0][name].reshape(shape or last[0][name].shape) for name in names}
 
     cloud = starting_cloud(optima, run.random(1))
-    target = compiled_target(problem, fit.model, cloud)
-    u, _, diagnostics = sample(target, cloud, describe, run, inputs)
+    u, _, diagnostics = sample(target_of(problem, fit.model), cloud, describe, run, inputs)
     return Posterior(fit, optima[0], u, last[0], last[1], diagnostics)
 
 

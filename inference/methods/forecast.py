@@ -34,7 +34,7 @@ def forecast(fit: Fit, best: Point) -> Forecast:
 
     dates = _with_later_nodes(problem, days)
     coming = np.array([date for date in dates if date > latest])
-    lent = [replace(last, mjd=date) for date in coming]
+    lent = [last.lent_to(date) for date in coming]
     longer = replace(problem, dates=dates, data=[*problem.data, *lent])
     u, real = carried_over(problem, best.x, longer), range(len(problem.data))
     for _ in range(2):  # the reference of the new nodes is at first a guess

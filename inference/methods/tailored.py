@@ -69,6 +69,7 @@ def tailored_distance(
     problem, cautions = supernova_problem(
         supernova, bands, run.settings, emulator or load_emulator()
     )
+    problem = replace(problem, threads=threads)
     shared = SHARED + ("redshift",) * bool(supernova.redshift_error)
     posterior = (
         approximated(problem, run) if approximate else sampled(problem, run, shared + OF_EPOCHS)

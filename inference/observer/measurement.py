@@ -7,7 +7,7 @@ calibration are additive.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -85,6 +85,17 @@ class Measurement:
     def span(self) -> float:
         """How much of ln λ the bins cover."""
         return float(np.minimum(np.diff(np.sort(self.log_wavelength)), 0.012).sum())
+
+    def lent_to(self, mjd: float) -> "Measurement":
+        """The same spectrum on another date. It keeps what has been worked out for this one."""
+        other = replace(self, mjd=mjd)
+        vars(other).update(vars(self) | {"mjd": mjd})
+        return other
+
+    @cached_property
+    def memo(self) -> dict[str, np.ndarray]:
+        """For what the likelihood works out from these bins alone."""
+        return {}
 
     def by_arm(self, rows: np.ndarray) -> list[np.ndarray]:
         return np.split(rows, np.cumsum([arm.used.sum() for arm in self.arms])[:-1])

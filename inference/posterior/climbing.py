@@ -1,13 +1,15 @@
 """Gauss-Newton steps towards the nearest optimum of a posterior."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from inference.likelihood.projection import STEP, amounts_and_slopes
-from inference.model import Model, log_posterior, on_the_way, terms
+from inference.model import Model, log_posterior, on_the_way, parts, terms
 from inference.posterior.problem import Problem
+from inference.priors.population import Population
+from inference.term import Array
 
 GAIN = 0.02  # in ln p: a step that gains less is the last
 
@@ -57,6 +59,28 @@ class Point(NamedTuple):
         )
 
 
+class _Nearby(NamedTuple):
+    """The population for states that are a tiny step from the first, to first order.
+
+    Its covariance changes only with a shift of all the ages and with the shell, so three Cholesky
+    factors serve any number of states.
+    """
+
+    population: Population
+
+    def whitened(self, ages: Array, x: Array, shell: Array) -> tuple[Array, Array]:
+        ages, population = np.broadcast_to(ages, x.shape[:-1]), self.population
+        later, larger = STEP * np.eye(3)[1:, :, None]
+        root = np.linalg.cholesky(population.covariance(ages[0] + later, shell[0] + larger / 2))
+        offsets = (x - population.mean(ages, shell)).reshape(len(x), -1)
+        steps = linalg.solve_triangular(root[0], offsets.T, lower=True).T
+        first = np.linalg.solve(root, offsets[:1, :, None])[..., 0]
+        volume = np.log(np.linalg.diagonal(root)).sum(axis=-1)
+        moved = np.column_stack([ages[:, 0], shell.sum(axis=-1)])
+        moved = (moved - moved[0]) / STEP
+        return steps + moved @ (first[1:] - first[0]), volume[0] + moved @ (volume[1:] - volume[0])
+
+
 def expand(problem: Problem, model: Model, u: np.ndarray) -> Point:
     x = problem.state(u + STEP * np.eye(u.size + 1, u.size, -1))
     theta, _, _, enlarged = problem.atmospheres(x)
@@ -67,14 +91,22 @@ def expand(problem: Problem, model: Model, u: np.ndarray) -> Point:
     def slope(values: np.ndarray) -> np.ndarray:
         return (values[1:] - values[0]) / STEP
 
-    found = terms(model, x, seen)
+    p = parts(model.layout, x[:1]).shared
+    nearby: dict[str, Any] = {
+        "spectra": model.spectra.narrowed(seen[:1], p.misfit_size, p.redshift)
+    }
+    if model.population is not None:
+        nearby["population"] = _Nearby(model.population)
+    found = terms(model._replace(**nearby), x, seen)
+    log_p = {name: term.log_p[0] for name, term in found.items()}
+    log_p["spectra"] = model.spectra.term(seen[:1], p.misfit_size, p.redshift).log_p[0]
     pieces = {
         name: Piece(-slope(log_p), slope(residual) * np.sqrt(weight[0]), residual[0], weight[0])
         for name, (log_p, residual, weight) in found.items()
     }
     return Point(
         u,
-        u @ u / 2 - sum(term.log_p[0] for term in found.values()),
+        u @ u / 2 - sum(log_p.values()),
         u + sum(piece.gradient for piece in pieces.values()),
         np.eye(u.size) + sum(piece.slopes @ piece.slopes.T for piece in pieces.values()),
         x[0],
@@ -99,7 +131,7 @@ def climb(problem: Problem, model: Model, u: np.ndarray, steps: int = 30) -> Poi
         # Under heavy tails the curvature is overstated, so a longer stride is tried too.
         moves = np.vstack([moves, 2 * moves[0]])
         trials = point.u + moves / np.maximum(1.0, np.abs(moves).max(axis=1, keepdims=True))
-        gains = point.cost + log_posterior(problem.emulator, model, trials @ problem.embed)
+        gains = point.cost + log_posterior(problem.quick_emulator, model, trials @ problem.embed)
         best = int(gains.argmax())
         if gains[best] > 0:
             point = expand(problem, model, trials[best])

@@ -1,28 +1,28 @@
 """Compiled JAX code, kept between runs in the user's cache folder.
 
-JAX's own persistent cache does the work, but it writes in place, never mends a damaged entry and
-is set for a whole process. So it sees a private folder, and only while we compile. What it leaves
-there is kept as one zip file, which has a checksum and is written atomically.
+JAX's own cache must first trace the function, which takes as long as a short chain. Ours is keyed
+by the source and the arguments' shapes instead. An entry is one zip file, which has a checksum and
+is written atomically.
 """
 
 import hashlib
 import os
+import pickle
 import platform
-import tempfile
-import threading
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib
-from jax.experimental.compilation_cache.compilation_cache import reset_cache
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from core_mc.files import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 200 * 2**20
 # These halve the time to compile, and the code is no slower.
 QUICKER: dict[str, Any] = {
@@ -30,7 +30,8 @@ QUICKER: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 1,
 }
-_LOCK = threading.Lock()
+ROOT = Path(__file__).resolve().parents[2]
+SOURCES = ("inference/**/*.py", "surrogate/*.py", "core_mc/*.py", "core_mc/spectrum/*.py")
 
 
 def cache_folder() -> Path:
@@ -38,74 +39,65 @@ def cache_folder() -> Path:
 
 
 def compiled(function: Callable, *arguments: Any) -> Callable:
-    """`function` for arguments of these shapes. A user's own cache, or ban on one, is obeyed."""
-    lowered, folder = jax.jit(function).lower(*arguments), cache_folder()
-    with _LOCK, ExitStack() as stack:
-        config = jax.config.values
-        wanted = config["jax_enable_compilation_cache"] and not config["jax_compilation_cache_dir"]
-        if wanted and folder.is_absolute():
-            with suppress(OSError):
-                stack.enter_context(_kept_in(folder / f"{_key(lowered.as_text())}.zip"))
-        try:
-            return lowered.compile(QUICKER)
-        except jax.errors.JaxRuntimeError:  # XLA's options come and go
-            return lowered.compile()
+    """`function` for arguments of these shapes. A user's ban on JAX's caches is obeyed.
+
+    It must be a function at the top of one of the SOURCES, and read nothing that can change.
+    """
+    entry = cache_folder() / f"{_key(function, arguments)}.zip"
+    wanted = jax.config.values["jax_enable_compilation_cache"] and entry.is_absolute()
+    if wanted and (found := _read(entry)):
+        return found
+    lowered = jax.jit(function).lower(*arguments)
+    try:
+        program = lowered.compile(QUICKER)
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go
+        program = lowered.compile()
+    if wanted:
+        _write(entry, program)
+    return program
 
 
-def _key(program: str) -> str:
+def _key(function: Callable, arguments: Any) -> str:
     """Of all that the machine code depends on. Unlike computers may share a home folder."""
-    processor = [platform.platform(), platform.machine()]
+    processor = [platform.platform(), platform.machine(), platform.python_version()]
     with suppress(OSError), open("/proc/cpuinfo") as lines:
         processor += sorted({x for x in lines if x.startswith(("flags", "Features", "model name"))})
-    software = jax.__version__, jaxlib.__version__, os.environ.get("XLA_FLAGS"), QUICKER
-    return hashlib.sha256(repr((FORMAT_VERSION, program, processor, software)).encode()).hexdigest()
+    software = jax.__version__, jaxlib.__version__, np.__version__, QUICKER
+    chosen = sorted(x for x in os.environ.items() if x[0].startswith(("XLA_", "JAX_")))
+    leaves, tree = jax.tree.flatten(arguments)
+    program = function.__module__, function.__name__, tree, [(x.shape, x.dtype) for x in leaves]
+    state = jax.config.values["jax_enable_x64"], jax.devices(), chosen
+    described = repr((FORMAT_VERSION, program, processor, software, state))
+    return hashlib.sha256(described.encode() + _SOURCE).hexdigest()
 
 
-@contextmanager
-def _kept_in(entry: Path) -> Iterator[None]:
-    with tempfile.TemporaryDirectory(prefix="xiphot-jax-") as name:
-        private, stored = Path(name), _read(entry)
-        for file, content in stored.items():
-            (private / file).write_bytes(content)
-        with _jax_cache_in(private):
-            yield
-        with suppress(OSError, ValueError):  # a cache that cannot be written costs only time
-            if {file.name for file in private.iterdir()} <= stored.keys():
-                os.utime(entry)
-                return
-            with atomic_path(entry, overwrite=True) as draft, zipfile.ZipFile(draft, "w") as zipped:
-                for path in private.iterdir():
-                    zipped.write(path, path.name)
-            _prune(entry.parent)
+def _source_digest() -> bytes:
+    paths = sorted(path for pattern in SOURCES for path in ROOT.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
 
 
-def _read(entry: Path) -> dict[str, bytes]:
-    """Nothing, if it is absent or damaged in any of the many ways that zipfile reports."""
-    with suppress(Exception), zipfile.ZipFile(entry) as zipped:
-        return {Path(name).name: zipped.read(name) for name in zipped.namelist()}
-    return {}
+_SOURCE = _source_digest()  # now, as the files may be upgraded under a running program
 
 
-@contextmanager
-def _jax_cache_in(folder: Path) -> Iterator[None]:
-    ours = {
-        "jax_compilation_cache_dir": str(folder),
-        "jax_compilation_cache_max_size": -1,
-        "jax_persistent_cache_min_compile_time_secs": 0.0,
-        "jax_persistent_cache_enable_xla_caches": "none",  # would put the folder in JAX's key
-    }
-    theirs = {name: x for name, x in jax.config.values.items() if name in ours}
+def _read(entry: Path) -> Callable | None:
+    """None, if it is absent, another user's, or damaged in any way."""
+    with suppress(Exception):
+        with entry.open("rb") as file, zipfile.ZipFile(file) as zipped:
+            if hasattr(os, "getuid") and os.fstat(file.fileno()).st_uid != os.getuid():
+                return None
+            program = deserialize_and_load(*pickle.loads(zipped.read("program")))
+        with suppress(OSError):
+            os.utime(entry)
+        return program
+    return None
 
-    def use(values: dict[str, Any]) -> None:
-        for name in theirs:
-            jax.config.update(name, values[name])
-        reset_cache()
 
-    try:
-        use(ours)
-        yield
-    finally:
-        use(theirs)
+def _write(entry: Path, program: Any) -> None:
+    with suppress(Exception):  # a cache that cannot be written costs only time
+        content = pickle.dumps(serialize(program))
+        with atomic_path(entry, overwrite=True) as draft, zipfile.ZipFile(draft, "w") as zipped:
+            zipped.writestr("program", content)
+        _prune(entry.parent)
 
 
 def _prune(folder: Path) -> None:

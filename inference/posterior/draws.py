@@ -1,7 +1,5 @@
 """The named parameters of draws from a posterior, and what follows from them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from core_mc.constants import DAY, KM, SIGMA_SB
@@ -10,26 +8,25 @@ from inference.likelihood.spectra import AMPLITUDES
 from inference.model import on_the_way
 from inference.posterior.fit import Fit
 from inference.priors.population import fading
-from surrogate.emulator import SCALARS, Emulator, Outputs
+from surrogate.emulator import SCALARS
 
-Networks = Callable[[Emulator, np.ndarray], Outputs]
 _SCALARS = {"t_eff": "t_eff", "v_ph": "v_ph", "rho_ph": "rho_ph"}
 _SCALARS |= {"xi": "xi_BVI", "t_color": "t_color_BVI"}
 AT_NODES = ("t_inner", "density", "density_index", "velocity", "age_days")
 
 
 def described(
-    fit: Fit, u: np.ndarray, random: np.random.Generator, networks: Networks = Emulator.outputs
+    fit: Fit, u: np.ndarray, random: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return the parameters, as (draw) or (draw, spectrum), and the amounts (draw, node, amount).
 
     What the sampler summed over is drawn here from its posterior given the rest: each spectrum's
     misfit, the emulator's error in the photosphere's values, and an age that only a spectrum tells.
     """
-    problem, emulator, nodes = fit.problem, fit.problem.emulator, fit.problem.nodes
+    problem, emulator, nodes = fit.problem, fit.problem.quick_emulator, fit.problem.nodes
     x = problem.state(u)
     theta, excess, _, enlarged = problem.atmospheres(x)
-    coefficients, log_scalars, scale = networks(emulator, theta)
+    coefficients, log_scalars, scale = emulator.outputs(theta)
     seen = amounts(emulator, theta, on_the_way(problem.layout, x, enlarged), coefficients)
     values = problem.values(x)
     values |= {name: values[name][:, nodes] for name in AT_NODES}

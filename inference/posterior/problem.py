@@ -13,6 +13,7 @@ from inference.likelihood.projection import Shapes
 from inference.model import LOGARITHMIC, SHARED, U_GRID, Layout
 from inference.observer.measurement import Measurement
 from inference.observer.photometry import Nights
+from inference.posterior.networks import QuickEmulator
 from inference.priors.ages import AgeMixture
 from inference.priors.marginals import MIN_AGE, Marginal
 from inference.priors.population import LAWS, Population, Shells
@@ -45,6 +46,7 @@ class Problem:
     date_counted: bool = False
     redshift_error: float = 0.0
     known_distance: tuple[float, float] | None = None
+    threads: int = 1
 
     @cached_property
     def clock(self) -> str:
@@ -103,6 +105,10 @@ class Problem:
         return light_curve.following(self.guessed_ages(self.dates), self.guessed_ages(mjd))
 
     @cached_property
+    def quick_emulator(self) -> QuickEmulator:
+        return QuickEmulator.of(self.emulator, self.threads)
+
+    @cached_property
     def shapes(self) -> Shapes:
         return Shapes(self.emulator)
 
@@ -130,6 +136,7 @@ class Problem:
             follows=float(not self.priors["distance_mpc"].fixed),
             dated=float(self.clock != "density"),
             elapsed=np.array(self.dates) - self.first_mjd,
+            weights=np.full(len(self.dates), 1 / len(self.dates)),
             stretch=self.stretch,
             milky_way=self.data[0].milky_way,
             shell_life=self.settings.shell_life,

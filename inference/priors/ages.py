@@ -43,8 +43,11 @@ class AgeMixture(NamedTuple):
     def by_age(self, x: Array) -> Array:
         """ln p of x (..., 4) and each age."""
         xp = x.__array_namespace__()
-        white = (self.whiten * (x[..., None, None, :] - self.means[:, None])).sum(axis=-1)
-        return self.log_weights - (TAILS + 4) / 2 * xp.log1p((white**2).sum(axis=-1) / TAILS)
+        centre = self.means.mean(axis=0)
+        white = (x - centre) @ xp.swapaxes(self.whiten, 0, 1).reshape(-1, 4).T
+        means = (self.whiten * (self.means - centre)[:, None]).sum(axis=-1)
+        squares = ((white.reshape(*x.shape, -1) - means.T) ** 2).sum(axis=-2)
+        return self.log_weights - (TAILS + 4) / 2 * xp.log1p(squares / TAILS)
 
     def term(self, x: Array) -> Term:
         white = (self.overall * (x[..., None, :] - self.means.mean(axis=0))).sum(axis=-1)

@@ -17,6 +17,7 @@ It says nothing of luminosity: a distance is as free with it as without.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrsv
 
 from inference.term import Array
 
@@ -34,19 +35,28 @@ def fading(age: Array, life: Array) -> Array:
     return age.__array_namespace__().exp((SHELL_AGE - age) / life)
 
 
-def log_speed(ages: Array, path: Array) -> Array:
+def log_speed(ages: Array, path: Array, weights: Array = None) -> Array:
     """ln of how much faster than a usual supernova a path (..., node, law) is, as (..., 1).
 
     δ is a radius over a velocity, and it is that radius which the population knows.
     """
     usual = np.log(USUAL_SPEED) + SLOWING * path.__array_namespace__().log(ages / PIVOT_AGE)
-    return (path[..., LAWS.index("velocity")] - usual).mean(axis=-1, keepdims=True)
+    faster = path[..., LAWS.index("velocity")] - usual
+    return (faster.mean(axis=-1) if weights is None else faster @ weights)[..., None]
 
 
 def mean_shapes(s: Array) -> Array:
     """Smooth functions of τ, as (..., shape), that all go on straight where there are no data."""
     xp = s.__array_namespace__()
     return xp.stack([xp.ones_like(s), s, xp.tanh(s / BEND), xp.sqrt(s**2 + BEND**2) - BEND], -1)
+
+
+def _forward(roots: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Solve with lower triangular matrices, which NumPy would factor all over again."""
+    size = vectors.shape[-1]
+    roots = np.broadcast_to(roots, (*vectors.shape, size)).reshape(-1, size, size)
+    pairs = zip(roots, vectors.reshape(-1, size), strict=True)
+    return np.reshape([dtrsv(root.T, vector, trans=1) for root, vector in pairs], vectors.shape)
 
 
 class Shells(NamedTuple):
@@ -102,7 +112,7 @@ class Population(NamedTuple):
         offset = (x - self.mean(ages, shell)).reshape(*x.shape[:-2], -1, 1)
         log_volume = xp.log(xp.linalg.diagonal(root)).sum(axis=-1)
         if xp is np:
-            return np.linalg.solve(root, offset)[..., 0], log_volume
+            return _forward(root, offset[..., 0]), log_volume
         from jax.scipy.linalg import solve_triangular
 
         return solve_triangular(root, offset, lower=True)[..., 0], log_volume

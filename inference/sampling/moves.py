@@ -18,21 +18,45 @@ MAX_ARCHIVE = 3000
 DRAWS_PER_COMPONENT = 30  # times the dimension
 MAX_COMPONENTS = 6
 METRIC_DRAWS = 600
-DURATION = 3.5  # of a trajectory, in sigmas
-LEAPS = (3, 24)  # the fewest and the most
+DURATION = (4.5, 12.0)  # the limits of a trajectory's, in the metric's sigmas
+CROSSING = 2.5  # and what it would be, in the sigmas of the widest direction
+LEAPS = (3, 48)  # the fewest and the most
 STRIDES = (0.5, 1.25)  # each walker draws its own, in units of the learnt one
-ACCEPTANCE = 0.75
+ACCEPTANCE = 0.85
 TRIALS = 4
 GOOD_JUMPS = 0.4  # the share that must be accepted for one to be tried at every step
 FEW = 8  # dimensions: up to here a jump is as good as a trajectory, and there are more of them
+FEW_LEAPS = 0.3  # the share of steps that then has a trajectory
+
+
+class Leap(NamedTuple):
+    """A point of a trajectory, each as (walker, u)."""
+
+    u: Any
+    momentum: Any
+    force: Any
+
+
+def leapfrog(force: Callable, metric: Any, leap: Leap, stride: Any) -> Leap:
+    """The next point, with arrays of NumPy or of JAX."""
+    momentum = leap.momentum + stride * (leap.force @ metric) / 2
+    u = leap.u + stride * (momentum @ metric.T)
+    found = force(u)
+    return Leap(u, momentum + stride * (found @ metric) / 2, found)
 
 
 class Target(NamedTuple):
-    """Both functions take (walker, u). The chain is exact even if `force` is not ∇ ln p."""
+    """The first two take (walker, u). The chain is exact even if `force` is not ∇ ln p.
+
+    trajectory: a quicker way to take a number of `leapfrog` steps.
+    near: the same posterior, with a force that is truest about some draws.
+    """
 
     log_probability: Callable[[np.ndarray], np.ndarray]
     force: Callable[[np.ndarray], np.ndarray]
     size: int
+    trajectory: Callable[[np.ndarray, Leap, np.ndarray, int], Leap] | None = None
+    near: Callable[[np.ndarray], "Target"] | None = None
 
     @classmethod
     def by_differences(cls, log_probability: Callable, size: int) -> "Target":
@@ -46,7 +70,7 @@ class Target(NamedTuple):
         return cls(log_probability, force, size)
 
     def state(self, u: np.ndarray) -> emcee.State:
-        return emcee.State(u, log_prob=self.log_probability(u), blobs=self.force(u))
+        return emcee.State(u, log_prob=self.log_probability(u))
 
 
 def _fit_mixture(points: np.ndarray, components: int) -> tuple[np.ndarray, ...]:
@@ -86,12 +110,13 @@ def _metric(points: np.ndarray, forces: np.ndarray) -> np.ndarray:
 
 
 class LeapAndJump(emcee.moves.Move):
-    """The state's blobs are its forces. The target is only ever asked for `walkers` at a time."""
+    """The force is only ever asked for `walkers` at a time."""
 
     def __init__(self, target: Target, archive: np.ndarray, walkers: int) -> None:
         def some(count: int) -> np.ndarray:
             return archive[np.linspace(0, len(archive) - 1, count, dtype=int)]
 
+        target = target.near(archive) if target.near else target
         self.target, points = target, some(min(len(archive), MAX_ARCHIVE))
         components = len(points) // (DRAWS_PER_COMPONENT * target.size)
         components = min(max(components, 1), MAX_COMPONENTS)
@@ -101,15 +126,21 @@ class LeapAndJump(emcee.moves.Move):
         points = some(walkers * -(-min(METRIC_DRAWS, 20 * target.size + 100) // walkers))
         forces = np.concatenate([target.force(x) for x in np.split(points, len(points) // walkers)])
         self.metric = _metric(points, forces)
+        widths = np.linalg.solve(self.metric, (points - points.mean(axis=0)).T) / len(points) ** 0.5
+        self.duration = np.clip(CROSSING * np.linalg.norm(widths, 2), *DURATION)
 
         random = np.random.default_rng(0)
-        self.stride, jumped = target.size**-0.25, 0.0
+        self.stride = usual = target.size**-0.25
+        jumped = 0.0
         state = target.state(random.choice(points, walkers))
         for trial in range(TRIALS):
             state, _, chance = _metropolis(state, *self._leap(state, random), random)
-            self.stride *= np.exp(2 * (chance - ACCEPTANCE) / np.sqrt(1 + trial))
+            # Less is asked of short strides, as they cannot mend the errors of the force.
+            wanted = ACCEPTANCE * min(self.stride / usual, 1.0) ** 0.3
+            self.stride *= np.exp(2 * (chance - wanted) / np.sqrt(1 + trial))
             if trial:  # the mixture flatters the very points from which it was learnt
-                jumped += _metropolis(state, *self._jump(state, random), random)[2] / (TRIALS - 1)
+                jump = self._jump(state, *self._jumps(1, walkers, random))
+                jumped += _metropolis(state, *jump, random)[2] / (TRIALS - 1)
         self.jumps = 4.0 if target.size <= FEW else min(jumped / GOOD_JUMPS, 1.0)  # a step
 
     def log_mixture(self, u: np.ndarray) -> np.ndarray:
@@ -120,33 +151,39 @@ class LeapAndJump(emcee.moves.Move):
         return np.logaddexp.reduce(norm[:, None] + power * np.log(base), axis=0)
 
     def _leap(self, state: emcee.State, random: Any) -> tuple[emcee.State, np.ndarray]:
-        u, force = state.coords, state.blobs
+        u, target = state.coords, self.target
         stride = self.stride * np.exp(random.uniform(*np.log(STRIDES), (len(u), 1)))
         # A few short strides free a walker from a place that is much narrower than the rest.
         stride[random.random(len(u)) < 0.1] /= 4
-        momentum = start = random.standard_normal(u.shape)
-        most = LEAPS[1] if self.target.size > FEW else LEAPS[0]
-        for _ in range(min(max(round(DURATION / self.stride), LEAPS[0]), most)):
-            momentum = momentum + stride * (force @ self.metric) / 2
-            u = u + stride * (momentum @ self.metric.T)
-            force = self.target.force(u)
-            momentum = momentum + stride * (force @ self.metric) / 2
-        trial = emcee.State(u, log_prob=self.target.log_probability(u), blobs=force)
-        return trial, (start**2 - momentum**2).sum(axis=1) / 2
+        start = end = Leap(u, random.standard_normal(u.shape), target.force(u))
+        most = LEAPS[1] if target.size > FEW else LEAPS[0]
+        count = min(max(round(self.duration / self.stride), LEAPS[0]), most)
+        if target.trajectory:
+            end = target.trajectory(self.metric, start, stride, count)
+        else:
+            for _ in range(count):
+                end = leapfrog(target.force, self.metric, end, stride)
+        return target.state(end.u), (start.momentum**2 - end.momentum**2).sum(axis=1) / 2
 
-    def _jump(self, state: emcee.State, random: Any) -> tuple[emcee.State, np.ndarray]:
-        walkers, size = state.coords.shape
-        component = random.choice(self.weight.size, walkers, p=self.weight)
-        tail = np.sqrt(DEGREES_OF_FREEDOM / random.chisquare(DEGREES_OF_FREEDOM, (walkers, 1)))
-        normal = tail * random.standard_normal((walkers, size))
+    def _jumps(self, count: int, walkers: int, random: Any) -> list[emcee.State]:
+        """Trials for each walker. As they depend on no state, all are judged in one batch."""
+        component = random.choice(self.weight.size, count * walkers, p=self.weight)
+        tail = DEGREES_OF_FREEDOM / random.chisquare(DEGREES_OF_FREEDOM, (component.size, 1))
+        normal = np.sqrt(tail) * random.standard_normal((component.size, self.target.size))
         u = self.mean[component] + np.einsum("wij,wj->wi", self.factor[component], normal)
-        return self.target.state(u), self.log_mixture(state.coords) - self.log_mixture(u)
+        each = zip(np.split(u, count), np.split(self.target.log_probability(u), count), strict=True)
+        return [emcee.State(u, log_prob=log_p) for u, log_p in each]
+
+    def _jump(self, state: emcee.State, trial: emcee.State) -> tuple[emcee.State, np.ndarray]:
+        return trial, self.log_mixture(state.coords) - self.log_mixture(trial.coords)
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, np.ndarray]:
-        moved = np.zeros(len(state.coords), dtype=bool)
-        jumps = int(self.jumps + model.random.random())
-        for kind in (self._leap, *[self._jump] * jumps):
-            state, accepted, _ = _metropolis(state, *kind(state, model.random), model.random)
+        moved, random = np.zeros(len(state.coords), dtype=bool), model.random
+        if self.target.size > FEW or random.random() < FEW_LEAPS:
+            state, moved, _ = _metropolis(state, *self._leap(state, random), random)
+        count = int(self.jumps + random.random())
+        for trial in self._jumps(count, len(moved), random) if count else ():
+            state, accepted, _ = _metropolis(state, *self._jump(state, trial), random)
             moved |= accepted
         return state, moved
 
@@ -160,6 +197,5 @@ def _metropolis(
     state = emcee.State(
         np.where(accept[:, None], trial.coords, state.coords),
         log_prob=np.where(accept, trial.log_prob, state.log_prob),
-        blobs=np.where(accept[:, None], trial.blobs, state.blobs),
     )
     return state, accept, float(np.exp(np.minimum(gain, 0.0)).mean())

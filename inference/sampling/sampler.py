@@ -34,7 +34,7 @@ ROUND = 25
 LEAST_STEPS = 100
 # A chain that mixes badly at this length becomes burn-in, and its proposals are learnt again.
 SECOND_THOUGHTS = {BURN_IN: 100, BURN_IN + 100: 400}
-KEPT_DRAWS = 4000
+KEPT_DRAWS = 4000  # at most
 INTERIM_DRAWS = 200  # that are named in the file of a chain that is still running
 SAVE_EVERY = 15.0  # s
 _SHAPING = {"observer", "priors", "likelihood", "posterior", "sampling", "methods", "model", "term"}
@@ -136,7 +136,7 @@ def sample(
 
     def keep(status: str, draws: int = KEPT_DRAWS) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         first = chain.burn_in if chain.steps > 0 else len(chain.u) // 2
-        kept = slice(first, None, max(1, (len(chain.u) - first) * settings.walkers // draws))
+        kept = slice(first, None, -((first - len(chain.u)) * settings.walkers // draws) or 1)
         u, log_probability = chain.u[kept].reshape(-1, target.size), chain.log_probability[kept]
         named = describe(u)
         if run.file is not None:

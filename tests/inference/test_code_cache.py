@@ -1,14 +1,10 @@
 import jax
 import numpy as np
 import pytest
-from jax import monitoring
 
 from inference.posterior import code_cache
 from inference.posterior.code_cache import compiled
 
-X = np.arange(3, dtype=np.float32)
-EVENTS = []
-monitoring.register_event_listener(lambda event, **_: EVENTS.append(event))
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -18,17 +14,32 @@ def folder(tmp_path, monkeypatch):
     return code_cache.cache_folder()
 
 
-def is_reused(factor):
+def is_reused(size):
     """Compile a new function, as a new process would, and check what it computes."""
-    EVENTS.clear()
-    assert np.array_equal(compiled(lambda x: factor * x, X)(X), factor * X)
-    return any(event.endswith("cache_hits") for event in EVENTS)
+    traced, x = [], np.arange(size, dtype=np.float32)
+
+    def doubled(x):
+        traced.append(x)
+        return 2 * x
+
+    assert np.array_equal(compiled(doubled, x)(x), 2 * x)
+    return not traced
 
 
-def test_code_is_reused_only_for_the_same_program_and_jax_is_left_as_it_was():
-    before = dict(jax.config.values)
+def test_code_is_reused_only_for_the_same_shapes():
     assert [is_reused(x) for x in (2, 2, 3, 2)] == [False, True, False, True]
-    assert jax.config.values == before
+
+
+def test_code_is_not_reused_once_the_source_has_changed(tmp_path, monkeypatch):
+    source = tmp_path / "inference" / "priors" / "population.py"
+    source.parent.mkdir(parents=True)
+    monkeypatch.setattr(code_cache, "ROOT", tmp_path)
+    reused = []
+    for text in ("TAILS = 8", "TAILS = 8", "TAILS = 9"):
+        source.write_text(text)
+        monkeypatch.setattr(code_cache, "_SOURCE", code_cache._source_digest())
+        reused.append(is_reused(2))
+    assert reused == [False, True, False]
 
 
 @pytest.mark.parametrize("damage", [lambda x: x[:100], lambda x: x[:300] + bytes(50) + x[350:]])

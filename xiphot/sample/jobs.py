@@ -120,6 +120,7 @@ def run_job(job: Job) -> Fitted | Failure:
                 job.supernova,
                 settings=settings,
                 emulator=job.emulator,
+                threads=1,
                 out=out if job.with_report else None,
                 **job.options,
             )

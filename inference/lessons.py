@@ -12,7 +12,7 @@ from core_mc.files import atomic_path
 from core_mc.shipped import shipped
 from inference.former_lessons import from_version_1
 from inference.likelihood.residual_model import FIRST_SIZES, ResidualModel
-from inference.priors.population import LAWS, Population, Shells, mean_shapes
+from inference.priors.population import EVOLVING, Population, Shells, mean_shapes
 from inference.priors.rise import RiseTimes
 from inference.results import Caution
 from surrogate.emulator import Emulator
@@ -121,7 +121,7 @@ def load_lessons(path: Path) -> Lessons:
 
 def _checked(lessons: Lessons) -> Lessons:
     """Raise KeyError or ValueError unless every number that a fit reads is there."""
-    residuals, laws = lessons.residuals, len(LAWS)
+    residuals, count = lessons.residuals, len(EVOLVING)
     phases, bins, bands = (x.size for x in (residuals[0], residuals.wavelengths, residuals.pivots))
     found = residuals._asdict() | lessons.population._asdict() | lessons.shells._asdict()
     found |= {"rise": lessons.rise, "level": lessons.level, "xi_scatter": lessons.xi_scatter}
@@ -129,8 +129,8 @@ def _checked(lessons: Lessons) -> Lessons:
     shapes = {
         **{"temperatures": (phases,), "wavelengths": (bins,), "pivots": (bands,)},
         **{"spectrum": (phases, bins), "envelope": (phases, bins), "colours": (phases, bands)},
-        **{"coefficients": (mean_shapes(np.ones(1)).size, laws), "variety": (2, laws, 2 * laws)},
-        **{"wiggle": (laws,), "scatter": (laws,), "coupling": (2, laws, 2)},
+        **{"coefficients": (mean_shapes(np.ones(1)).size, count), "variety": (2, count, 2 * count)},
+        **{"wiggle": (count,), "scatter": (count,), "coupling": (2, count, 2)},
         **{"mean": (2,), "root": (2, 2), "rise": (3,), "sizes": (len(FIRST_SIZES),)},
     }
     for name, value in found.items():

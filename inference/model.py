@@ -22,7 +22,7 @@ from inference.likelihood.light_curve import Magnitudes
 from inference.likelihood.projection import amounts, log_brightness
 from inference.likelihood.spectra import Spectra
 from inference.priors.ages import AgeMixture
-from inference.priors.population import LAWS, TAILS, Population, Shells, fading, log_speed
+from inference.priors.population import EVOLVING, TAILS, Population, Shells, fading, log_speed
 from inference.term import Array, Term, normal, student
 from surrogate.emulator import Emulator
 
@@ -49,7 +49,7 @@ class Shared(NamedTuple):
 
 
 SHARED = Shared._fields
-LOGARITHMIC = (*SHARED[:4], "misfit_size", "light_curve_misfit", "distance_mpc", *LAWS)
+LOGARITHMIC = (*SHARED[:4], "misfit_size", "light_curve_misfit", "distance_mpc", *EVOLVING)
 
 
 class Parts(NamedTuple):
@@ -57,7 +57,7 @@ class Parts(NamedTuple):
 
     shared: Shared
     offsets: Array  # (..., band), in ln(flux)
-    path: Array  # (..., node, law)
+    path: Array  # (..., node, parameter)
 
 
 class Layout(NamedTuple):
@@ -101,11 +101,11 @@ class Atmospheres(NamedTuple):
 
 
 def parts(layout: Layout, x: Array) -> Parts:
-    bands, path = len(SHARED), x.shape[-1] - len(LAWS) * len(layout.elapsed)
+    bands, path = len(SHARED), x.shape[-1] - len(EVOLVING) * len(layout.elapsed)
     return Parts(
         Shared(*(x[..., i, None] for i in range(len(SHARED)))),
         x[..., bands:path],
-        x[..., path:].reshape(*x.shape[:-1], -1, len(LAWS)),
+        x[..., path:].reshape(*x.shape[:-1], -1, len(EVOLVING)),
     )
 
 

@@ -1,4 +1,4 @@
-"""The choices of a fit that are neither data nor learnt from them."""
+"""The choices of a fit that are neither data nor trained on them."""
 
 import math
 from collections.abc import Mapping
@@ -38,8 +38,8 @@ _LIMITS = {
 }
 # Settings that are still accepted, with what now does their work.
 RETIRED = {
-    "drift": "the shell's parameters follow a drift",
-    "growth_distrust": "the shell's parameters follow a drift",
+    "drift": "the shell model describes a trend with age",
+    "growth_distrust": "the shell model describes a trend with age",
     "early_days": "δ gives a young supernova its radius",
     "outlier_sigma": "the errors have heavy tails",
     "atypical_widening": "the population model has heavy tails",
@@ -55,7 +55,7 @@ class FitSettings:
     default_masks: mask telluric bands, interstellar Na D and narrow host lines.
     bin_km_s: the width of the bins in which spectra are compared.
     calibration: the size of smooth errors in every spectrum's flux calibration, as the tilt from
-        its middle to either end. None takes the learnt size for a relative spectrum.
+        its middle to either end. None takes the trained size for a relative spectrum.
     calibrated_tilt, calibrated_scale: that tilt, and the error of the scale, if it is calibrated.
     zero_point: the error in mag of a band's zero point, which is the same at every epoch.
     model_errors: False leaves out the emulator's error, the misfit and the calibration. That
@@ -67,7 +67,7 @@ class FitSettings:
     emulator_shift: the share of the emulator's error that is added along T_inner and Z.
     density_tolerance: the sigma in ln ρ by which an age may leave the emulator's range.
     population: tie the path to the population model. Without it the path need only be smooth.
-    population_width: a factor on the learnt width of that prior.
+    population_width: a factor on the trained width of that prior.
     rise: date the explosion by the light curve's rise, where the photometry has it.
     rise_days: how long after the first detection, or the latest date, the rise is followed.
     rise_error: by how much a light curve may miss the formula of the rise, as a fraction.

@@ -14,10 +14,10 @@ from scipy.optimize import minimize
 
 from inference.posterior.climbing import Point
 from inference.posterior.problem import Problem
-from inference.priors.population import LAWS, Population, Shells, log_speed, mean_shapes
+from inference.priors.population import EVOLVING, Population, Shells, log_speed, mean_shapes
 
 SHAPES = mean_shapes(np.zeros(1)).size
-MODES = 2 * len(LAWS)
+MODES = 2 * len(EVOLVING)
 # Weak priors, which keep a small sample from claiming a bend, a correlation or no variety at all.
 BEND_SIGMA, CORRELATION_SIGMA = 0.3, 0.05
 VARIETY, WIGGLE, DELAY, LOG_SIGMA = 0.12, 0.03, 2.0, 0.7
@@ -40,7 +40,7 @@ class Track(NamedTuple):
 
 
 def track_of(problem: Problem, best: Point) -> Track:
-    clock, own = problem.columns(problem.clock), problem.columns("delta_days", "shell", *LAWS)
+    clock, own = problem.columns(problem.clock), problem.columns("delta_days", "shell", *EVOLVING)
     kept, rows = np.append(clock, own), np.flatnonzero(problem.free)[own]
     gradient, precision = best.without("path", "shell")
     gradient[kept] -= best.u[kept]
@@ -53,9 +53,9 @@ def track_of(problem: Problem, best: Point) -> Track:
     ages = problem.atmospheres(best.x).ages
     ageing = np.exp(best.x[0]) * best.state_slopes[clock, 0].sum() / problem.stretch
     centre = np.pad(np.append(best.u[clock], best.x[rows]), fixed)
-    centre[1] += log_speed(problem.layout.stated_ages, centre[3:].reshape(-1, len(LAWS)))[0]
+    centre[1] += log_speed(problem.layout.stated_ages, centre[3:].reshape(-1, len(EVOLVING)))[0]
     back = np.eye(centre.size)  # from a change of ln(δ v) to one of ln δ
-    back[1, 3 + LAWS.index("velocity") :: len(LAWS)] = -1 / ages.size
+    back[1, 3 + EVOLVING.index("velocity") :: len(EVOLVING)] = -1 / ages.size
     return Track(
         centre,
         back.T @ np.pad(gradient / scale, fixed),
@@ -68,14 +68,14 @@ def track_of(problem: Problem, best: Point) -> Track:
 def _padded(track: Track, nodes: int) -> Track:
     """With further nodes, of which the data say nothing."""
     more = nodes - track.ages.size
-    known = (np.pad(x, (0, more * len(LAWS))) for x in track[:3])
+    known = (np.pad(x, (0, more * len(EVOLVING))) for x in track[:3])
     return Track(*known, *(np.pad(x, (0, more), "edge") for x in track[3:]))  # type: ignore
 
 
 def _model(p: dict[str, Any]) -> tuple[Population, Shells]:
     root = jnp.tril(p["correlations"], -1) + jnp.diag(jnp.exp(p["variety"]))
     wiggle, scatter = jnp.exp(p["small"])
-    variety = root.reshape(2, len(LAWS), MODES)
+    variety = root.reshape(2, len(EVOLVING), MODES)
     delta, shell, together = *jnp.exp(p["widths"]), jnp.tanh(p["together"])
     widths = jnp.array([[delta, 0.0], [shell * together, shell * jnp.sqrt(1 - together**2)]])
     population = Population(p["mean"], variety, wiggle, scatter, jnp.exp(p["delay"]), p["coupling"])
@@ -121,14 +121,14 @@ _cost_and_gradient = jax.jit(jax.value_and_grad(_cost))
 
 def first_guess() -> dict[str, Any]:
     """Power laws in age that are roughly those of a normal supernova."""
-    mean = np.zeros((SHAPES, len(LAWS)))
+    mean = np.zeros((SHAPES, len(EVOLVING)))
     mean[:2] = np.log([15000.0, 14.0, 8000.0]), [-0.4, -0.15, -0.35]
     return {
         "mean": mean,
         "correlations": np.zeros((MODES, MODES)),
-        "coupling": np.zeros((2, len(LAWS), 2)),
+        "coupling": np.zeros((2, len(EVOLVING), 2)),
         "variety": np.full(MODES, np.log(2 * VARIETY)),
-        "small": np.log(np.outer([2.0, 0.7], np.full(len(LAWS), WIGGLE))),
+        "small": np.log(np.outer([2.0, 0.7], np.full(len(EVOLVING), WIGGLE))),
         "delay": np.log(DELAY),
         "shell": SHELL_MEAN,
         "widths": np.full(2, np.log(SHELL_WIDTH)),

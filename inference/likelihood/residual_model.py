@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 BLANKETING = 4000.0  # Å
-# Every size that is learnt, at the value from which the learning starts.
+# Every size that is trained, at the value from which the training starts.
 FIRST_SIZES = {
     # Of one spectrum: features on three scales, shifts by region, and the continuum.
     **{"fine": 0.018, "narrow": 0.035, "wide": 0.04, "blur": 0.1},

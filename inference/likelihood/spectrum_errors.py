@@ -20,7 +20,7 @@ from inference.observer.measurement import Measurement
 from inference.settings import FitSettings
 from surrogate.emulator import Emulator
 
-# The scales in ln λ on which the terms are resolved; their sizes are learnt.
+# The scales in ln λ on which the terms are resolved; their sizes are trained.
 WIDTHS = {"narrow": 2000 / C_KM_S, "wide": 6000 / C_KM_S}
 REGION = 0.15  # of the continuum's errors, and of the lines that share a shift
 SHIFTED = ("t_inner", "density_index", "velocity", "metallicity")

@@ -14,7 +14,7 @@ from inference.checks.redshift import redshift_cautions
 from inference.checks.verification import verification_cautions, verify_epoch
 from inference.former_lessons import with_former_names
 from inference.likelihood.spectra import AMPLITUDE
-from inference.posterior.climbing import Point
+from inference.posterior.climbing import Point, climb
 from inference.posterior.draws import described
 from inference.posterior.fit import Fit
 from inference.posterior.optimum import find_optimum
@@ -75,7 +75,15 @@ def sampled(problem: Problem, run: Run, names: Sequence[str]) -> Posterior:
 
     cloud = starting_cloud(optima, run.random(1))
     u, _, diagnostics = sample(target_of(problem, fit.model), cloud, describe, run, inputs)
-    return Posterior(fit, optima[0], u, last[0], last[1], diagnostics)
+    return Posterior(fit, _among(u, fit, optima[0]), u, last[0], last[1], diagnostics)
+
+
+def _among(draws: np.ndarray, fit: Fit, best: Point) -> Point:
+    """The optimum, unless the chain has left it: the checks are of the model that is reported."""
+    low, middle, high = np.percentile(draws, [1, 50, 99], axis=0)
+    if (np.abs(best.u - middle) <= high - low).all():
+        return best
+    return climb(fit.problem, fit.model, middle)
 
 
 def approximated(problem: Problem, run: Run) -> Posterior:
@@ -114,7 +122,7 @@ def epochs_of(
 
 
 def settings_of(problem: Problem, run: Run) -> dict[str, Any]:
-    """All that was chosen or learnt, for the result to hold."""
+    """All that was chosen or trained, for the result to hold."""
     lessons, rms, r_v = problem.lessons, problem.lessons.residuals.rms, problem.priors["r_v"]
     limits = {"low": AMPLITUDE.low * rms, "high": AMPLITUDE.high * rms, "mean": math.log(rms)}
     misfit = AMPLITUDE.to_dict() | limits

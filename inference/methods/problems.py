@@ -34,7 +34,7 @@ from inference.priors.marginals import (
     reddening_prior,
     restricted,
 )
-from inference.priors.population import LAWS
+from inference.priors.population import EVOLVING
 from inference.results import Caution
 from inference.settings import FitSettings
 from surrogate.emulator import Emulator
@@ -112,7 +112,7 @@ def supernova_problem(
     _check(supernova)
     lessons = lessons or lessons_for(emulator, settings.lessons)
     ranges = dict(emulator.ranges)
-    ranges |= {name: ranges[name]._replace(log=True) for name in LAWS}  # as the path's prior is
+    ranges |= {name: ranges[name]._replace(log=True) for name in EVOLVING}  # as the path's prior is
     priors = atmosphere_priors(ranges, supernova.priors)
     del priors["density"]
     if settings.population and "metallicity" not in supernova.priors:
@@ -185,8 +185,8 @@ def _errors(lessons: Lessons, settings: FitSettings, light_curve: bool) -> dict[
         "velocity_error": (settings.velocity_scatter, sizes["velocity"]),
     }
     priors = {
-        name: about_zero(learnt * allowed if stated is None else stated)
-        for name, (stated, learnt) in chosen.items()
+        name: about_zero(trained * allowed if stated is None else stated)
+        for name, (stated, trained) in chosen.items()
     }
     sigma = float(np.hypot(settings.zero_point / MAG_PER_LN, sizes["band"])) * allowed
     offsets = Marginal(-3.0, 3.0, mean=0.0, sigma=sigma, tails=BAND_TAILS)

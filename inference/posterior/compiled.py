@@ -14,7 +14,8 @@ _COMPILED: dict[Any, Callable] = {}
 
 
 def _trajectory(local: Any, metric: jax.Array, leap: Leap, stride: jax.Array, count: Any) -> Leap:
-    gradient = jax.grad(lambda u: log_posterior(*local, u).sum())
+    emulator, model = local
+    gradient = jax.grad(lambda u: log_posterior(emulator, model, u).sum())
 
     def force(u: jax.Array) -> jax.Array:
         found = gradient(u)

@@ -12,11 +12,20 @@ from inference import model
 from inference.posterior.climbing import Point
 from inference.posterior.fit import Fit
 from inference.priors.marginals import MIN_AGE, Marginal
-from inference.priors.population import LAWS
+from inference.priors.population import EVOLVING
 
 EXPLOSION = "explosion_days"  # as an MJD would lose its digits in single precision
 BETWEEN = "_between"
-_NEEDED = (*LAWS, "density", "age_days", EXPLOSION, "metallicity", "ebv", "level", "distance_mpc")
+_NEEDED = (
+    *EVOLVING,
+    "density",
+    "age_days",
+    EXPLOSION,
+    "metallicity",
+    "ebv",
+    "level",
+    "distance_mpc",
+)
 
 
 class LogProbability:
@@ -46,7 +55,7 @@ class LogProbability:
             places = np.flatnonzero(problem.names == name)
             if prior.fixed or not places.size:
                 continue
-            if name in LAWS and problem.is_supernova:
+            if name in EVOLVING and problem.is_supernova:
                 found = {name: places[problem.nodes], name + BETWEEN: places[between]}
             else:
                 name = name.replace("explosion_mjd", EXPLOSION).replace(

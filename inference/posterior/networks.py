@@ -23,7 +23,7 @@ class QuickEmulator(Emulator):
 
     @classmethod
     def of(cls, emulator: Emulator, threads: int) -> "QuickEmulator":
-        return cls(*(getattr(emulator, field.name) for field in fields(Emulator)), threads)
+        return cls(**{x.name: getattr(emulator, x.name) for x in fields(Emulator)}, threads=threads)
 
     @cached_property
     def _networks(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:

@@ -15,7 +15,7 @@ from inference.model import SHARED, U_GRID, parts
 from inference.posterior.climbing import Point, climb
 from inference.posterior.fit import Fit
 from inference.posterior.problem import Problem
-from inference.priors.population import LAWS
+from inference.priors.population import EVOLVING
 from inference.term import log_sum
 
 SCAN_DRAWS = 240
@@ -24,7 +24,7 @@ VELOCITY_GROUPS = 4  # lines can be matched at quite different velocities, so ea
 ROUGH_MEMBERS = 2  # of the emulator's networks, which are enough for the search
 CONTENDER = 12.0  # an optimum of the search within this of the best in ln(evidence) is followed up
 RIVAL = 3.0  # and one within this gets walkers too
-# Of the LAWS about the population's mean: their sigmas, and the whole range of ln v.
+# Of the EVOLVING about the population's mean: their sigmas, and the whole range of ln v.
 SCAN_SPREAD, SCAN_VELOCITIES = np.array([0.15, 0.35, 0.0]), (-1.2, 0.55)
 
 
@@ -38,17 +38,17 @@ def coordinates(problem: Problem, x: np.ndarray, names: tuple[str, ...], u: np.n
 
 
 def on_the_mean(problem: Problem, offsets: np.ndarray) -> np.ndarray:
-    """Coordinates of the population's mean supernova, with offsets (..., law) to its path."""
+    """Coordinates of the population's mean supernova, with offsets (..., parameter) to its path."""
     u = np.zeros((*offsets.shape[:-1], problem.size))
     x = problem.state(u)
     ages = problem.layout.stated_ages if problem.is_supernova else np.array([15.0])
     path = problem.lessons.population.mean(ages) + offsets[..., None, :]
-    x[..., -ages.size * len(LAWS) :] = path.reshape(*offsets.shape[:-1], -1)
+    x[..., -ages.size * len(EVOLVING) :] = path.reshape(*offsets.shape[:-1], -1)
     delta, shell = problem.lessons.shells.mean
     clock = np.log(problem.first_mjd - problem.guess)
     usual = {"clock": clock, "delta_days": delta, "shell": shell, "metallicity": -0.3, "ebv": 0.1}
     x[..., [SHARED.index(name) for name in usual]] = list(usual.values())
-    names = (*LAWS, "delta_days", "shell", "metallicity", "explosion_mjd")
+    names = (*EVOLVING, "delta_days", "shell", "metallicity", "explosion_mjd")
     coordinates(problem, x, names + ("ebv",) * (problem.priors["ebv"].mean is None), u)
     return u
 
@@ -73,8 +73,8 @@ def _at_its_distance(fit: Fit, u: np.ndarray) -> np.ndarray:
 def _starts(fit: Fit) -> list[np.ndarray]:
     """The best of the scan in each range of velocity, and a path through each spectrum's best."""
     problem, random = fit.problem, np.random.default_rng(0)
-    offsets = SCAN_SPREAD * random.standard_normal((SCAN_DRAWS, len(LAWS)))
-    offsets[:, LAWS.index("velocity")] = np.linspace(*SCAN_VELOCITIES, SCAN_DRAWS)
+    offsets = SCAN_SPREAD * random.standard_normal((SCAN_DRAWS, len(EVOLVING)))
+    offsets[:, EVOLVING.index("velocity")] = np.linspace(*SCAN_VELOCITIES, SCAN_DRAWS)
     u = on_the_mean(problem, offsets)
     varied = ["metallicity"] if problem.is_supernova else [*NAMES, problem.clock, "ebv"]
     drawn = problem.columns(*varied)
@@ -85,13 +85,13 @@ def _starts(fit: Fit) -> list[np.ndarray]:
     if problem.is_supernova:
         residuals[..., MOST_MODES:] = 0.0  # the distance is not yet known
     scores = log_sum(fit.spectra.by_amplitude(residuals, p.misfit_size))[:, problem.nodes]
-    groups = np.array_split(np.argsort(paths[:, 0, LAWS.index("velocity")]), VELOCITY_GROUPS)
+    groups = np.array_split(np.argsort(paths[:, 0, EVOLVING.index("velocity")]), VELOCITY_GROUPS)
     each = 1 if problem.is_supernova else 2
     starts = [u[i] for group in groups for i in group[np.argsort(-scores[group].sum(1))[:each]]]
     if len(problem.data) > 1:
         nearest = np.abs(np.subtract.outer(range(len(problem.dates)), problem.nodes)).argmin(axis=1)
         mixed = fit.u.copy()
-        for node, columns in enumerate(problem.columns(*LAWS).reshape(len(problem.dates), -1)):
+        for node, columns in enumerate(problem.columns(*EVOLVING).reshape(len(problem.dates), -1)):
             mixed[columns] = u[scores[:, nearest[node]].argmax(), columns]
         starts.append(mixed)
     return [_at_its_distance(fit, start) for start in starts]
@@ -139,7 +139,7 @@ def find_optimum(
     )
     report(0)
     search = replace(problem, emulator=rough)
-    fit = Fit(search, on_the_mean(search, np.zeros(len(LAWS))))
+    fit = Fit(search, on_the_mean(search, np.zeros(len(EVOLVING))))
     starts = _starts(fit)
     found = _contenders((refine(search, u, SEARCH_STEPS) for u in starts), CONTENDER)
     report(1)

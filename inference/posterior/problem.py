@@ -16,7 +16,7 @@ from inference.observer.photometry import Nights
 from inference.posterior.networks import QuickEmulator
 from inference.priors.ages import AgeMixture
 from inference.priors.marginals import MIN_AGE, Marginal
-from inference.priors.population import LAWS, Population, Shells
+from inference.priors.population import EVOLVING, Population, Shells
 from inference.settings import FitSettings
 from surrogate.emulator import Emulator
 
@@ -27,7 +27,7 @@ NOTHING = Marginal.at(0.0)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`priors` names the LAWS, one of the CLOCKS, and any of the other `names`.
+    """`priors` names the EVOLVING, one of the CLOCKS, and any of the other `names`.
 
     dates: the MJD of each node of the path, in order. One spectrum has one node, at 0.
     guess: a first guess of the explosion date.
@@ -69,7 +69,7 @@ class Problem:
     def names(self) -> np.ndarray:
         """Of each parameter in a state."""
         offsets = ["band_offsets"] * self.bands + ["unused"] * (-self.bands % BAND_SLOTS)
-        return np.array([self.clock, *SHARED[1:], *offsets, *LAWS * len(self.dates)])
+        return np.array([self.clock, *SHARED[1:], *offsets, *EVOLVING * len(self.dates)])
 
     @cached_property
     def free(self) -> np.ndarray:
@@ -161,7 +161,7 @@ class Problem:
             found = found.only_smooth()
         elif self.shells is None:
             found = found.uncoupled()
-        return found.without({name for name in LAWS if self.priors[name].fixed})
+        return found.without({name for name in EVOLVING if self.priors[name].fixed})
 
     @cached_property
     def ages(self) -> AgeMixture | None:

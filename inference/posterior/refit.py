@@ -43,7 +43,7 @@ def carried_over(old: Problem, x: np.ndarray, new: Problem) -> np.ndarray:
     mean = old.lessons.population.mean
     own = path - mean(old.guessed_ages(old.dates))
     path = mean(np.maximum(old.guessed_ages(new.dates), 0.1))
-    path += np.column_stack([np.interp(new.dates, old.dates, law) for law in own.T])
+    path += np.column_stack([np.interp(new.dates, old.dates, each) for each in own.T])
     wanted[-path.size :] = path.ravel()
 
     def coordinates() -> np.ndarray:

@@ -16,7 +16,7 @@ from core_mc.parameters import NAMES
 from inference.likelihood.light_curve import Magnitudes
 from inference.likelihood.spectra import Spectra
 from inference.model import Layout, Model, atmospheres, parts, shell_of
-from inference.priors.population import LAWS, Population
+from inference.priors.population import EVOLVING, Population
 from inference.term import Array
 from surrogate.emulator import Emulator, log_scale
 
@@ -107,7 +107,7 @@ class LocalPopulation(NamedTuple):
         order = np.argsort(np.abs(Powers.about(variables)(variables)).sum(axis=(1, 2)))
         some = order[np.linspace(0, len(order) - 1, ROOT_DRAWS, dtype=int)]
         powers, root = Powers.about(variables), population.covariance(ages[some], shell[some])
-        root, more = np.linalg.cholesky(root), (0, spare * len(LAWS))
+        root, more = np.linalg.cholesky(root), (0, spare * len(EVOLVING))
         inverse = np.pad(np.linalg.inv(root), ((0, 0), more, more))
         volume = np.log(np.linalg.diagonal(root)).sum(axis=-1)
         factors = powers.fitted(variables[some], inverse.reshape(len(some), 1, -1))
@@ -130,7 +130,7 @@ def _padded(by_node: np.ndarray, spare: int, mode: Any = "constant") -> np.ndarr
 
 def _padded_layout(layout: Layout, spare: int) -> Layout:
     return layout._replace(
-        tables=np.vstack([layout.tables, *[layout.tables[-len(LAWS) :]] * spare]),
+        tables=np.vstack([layout.tables, *[layout.tables[-len(EVOLVING) :]] * spare]),
         elapsed=_padded(layout.elapsed, spare, "edge"),
         stated_ages=_padded(layout.stated_ages, spare, "edge"),
         weights=_padded(layout.weights, spare),
@@ -176,7 +176,7 @@ def stand_in(
     if (magnitudes := model.magnitudes) is not None:
         found["magnitudes"] = _padded_rows(_in_powers(magnitudes, factors, centre, spare), spare)
     if model.population is not None:
-        ages = np.where(layout.clocked > 0, ages, layout.stated_ages)
+        ages = ages if layout.clocked else np.broadcast_to(layout.stated_ages, ages.shape)
         found["population"] = LocalPopulation.of(model.population, ages, shell_of(model, x), spare)
     local = LocalEmulator(Powers(*(_padded(each, spare) for each in powers)))
     return local, model._replace(layout=_padded_layout(layout, spare), **found)

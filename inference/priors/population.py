@@ -21,7 +21,7 @@ from scipy.linalg.blas import dtrsv
 
 from inference.term import Array
 
-LAWS = ("t_inner", "density_index", "velocity")
+EVOLVING = ("t_inner", "density_index", "velocity")  # the parameters that change along a path
 PIVOT_AGE = 15.0  # d
 BEND = 0.5  # in τ: the scale on which the mean and the wiggle bend
 TAILS = 8.0
@@ -36,12 +36,12 @@ def fading(age: Array, life: Array) -> Array:
 
 
 def log_speed(ages: Array, path: Array, weights: Array = None) -> Array:
-    """ln of how much faster than a usual supernova a path (..., node, law) is, as (..., 1).
+    """ln of how much faster than a usual supernova a path (..., node, parameter) is, as (..., 1).
 
     δ is a radius over a velocity, and it is that radius which the population knows.
     """
     usual = np.log(USUAL_SPEED) + SLOWING * path.__array_namespace__().log(ages / PIVOT_AGE)
-    faster = path[..., LAWS.index("velocity")] - usual
+    faster = path[..., EVOLVING.index("velocity")] - usual
     return (faster.mean(axis=-1) if weights is None else faster @ weights)[..., None]
 
 
@@ -72,14 +72,14 @@ class Shells(NamedTuple):
 
 
 class Population(NamedTuple):
-    """Every method takes rest-frame ages in days as (..., node), and x as (..., node, law)."""
+    """Methods take rest-frame ages in days as (..., node), and x as (..., node, parameter)."""
 
-    coefficients: Array  # (shape, law)
-    variety: Array  # (offset or slope, law, mode): the covariance is its product with itself
-    wiggle: Array  # (law)
-    scatter: Array  # (law)
+    coefficients: Array  # (shape, parameter)
+    variety: Array  # (offset or slope, parameter, mode): the covariance is its product with itself
+    wiggle: Array  # (parameter)
+    scatter: Array  # (parameter)
     delay: Array  # d, one sigma
-    coupling: Array  # (offset or slope, law, q)
+    coupling: Array  # (offset or slope, parameter, q)
 
     def mean(self, ages: Array, shell: Array = None) -> Array:
         """At a `shell` (..., q); by default the median one."""
@@ -94,7 +94,7 @@ class Population(NamedTuple):
     def covariance(self, ages: Array, shell: Array = None) -> Array:
         """Of x, flattened, at a given shell."""
         xp, count = ages.__array_namespace__(), ages.shape[-1]
-        s, size = xp.log(ages / PIVOT_AGE), (*ages.shape[:-1], count * len(LAWS))
+        s, size = xp.log(ages / PIVOT_AGE), (*ages.shape[:-1], count * len(EVOLVING))
         modes = (self.variety[0] + s[..., None, None] * self.variety[1]).reshape(*size, -1)
         later = (self.mean(ages + self.delay) - self.mean(ages)).reshape(*size, 1)
         if shell is not None:
@@ -102,7 +102,7 @@ class Population(NamedTuple):
         modes = later.__array_namespace__().concatenate([modes, later], axis=-1)
         smooth = xp.exp(-0.5 * ((s[..., None] - s[..., None, :]) / BEND) ** 2)
         each = smooth[..., None] * self.wiggle**2 + np.eye(count)[..., None] * self.scatter**2
-        blocks = xp.swapaxes(each[..., None] * np.eye(len(LAWS)), -3, -2)
+        blocks = xp.swapaxes(each[..., None] * np.eye(len(EVOLVING)), -3, -2)
         return modes @ xp.swapaxes(modes, -1, -2) + blocks.reshape(*size, -1)
 
     def whitened(self, ages: Array, x: Array, shell: Array = None) -> tuple[Array, Array]:
@@ -122,8 +122,8 @@ class Population(NamedTuple):
         return self._replace(**{name: factor * getattr(self, name) for name in widths})
 
     def without(self, names: set[str]) -> "Population":
-        """With no word on some of the laws, such as those that the user has fixed."""
-        silent = np.array([name in names for name in LAWS])
+        """With no word on some parameters, such as those that the user has fixed."""
+        silent = np.array([name in names for name in EVOLVING])
         return self._replace(scatter=np.where(silent, 100.0, self.scatter))
 
     def uncoupled(self) -> "Population":
@@ -133,6 +133,6 @@ class Population(NamedTuple):
 
     def only_smooth(self) -> "Population":
         """With any offsets and slopes, so that all it asks of a path is to be smooth."""
-        variety = np.eye(2 * len(LAWS)).reshape(2, len(LAWS), -1) * [[[1.5]], [[0.7]]]
+        variety = np.eye(2 * len(EVOLVING)).reshape(2, len(EVOLVING), -1) * [[[1.5]], [[0.7]]]
         wiggle, scatter = np.array([[0.1, 0.2, 0.1], [0.03, 0.06, 0.03]])
         return Population(self.coefficients, variety, wiggle, scatter, 0.0, 0 * self.coupling)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import closure
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -12,28 +13,40 @@ from inference.methods.tailored import tailored_distance
 from surrogate.emulator import load_emulator
 from xiphot.readers import read_supernova
 
-pytestmark = pytest.mark.slow
+
+def test_a_dozen_unseen_models_are_recovered_within_their_errors():
+    emulator, models = load_emulator(), closure.unseen_models(load_grid())
+    table = closure.summary([closure.fit_mock_spectrum(emulator, models, i) for i in range(12)])
+    low, high = closure.COVERAGE
+    assert low <= np.mean([row["coverage"] for row in table.values()]) <= high, table
+    assert abs(table["v_ph"]["bias"]) < closure.MAX_V_PH_BIAS, table
 
 
 @pytest.fixture(scope="module")
 def tables():
     emulator = load_emulator()
     models = closure.unseen_models(load_grid())
-    return tuple(
-        closure.summary([closure.fit_mock_spectrum(emulator, models, i, how) for i in range(count)])
-        for how, count in ((None, 120), (closure.OVERCONFIDENT, 30))
-    )
+    honest = [closure.fit_mock_spectrum(emulator, models, i) for i in range(120)]
+    plain = [
+        closure.fit_mock_spectrum(emulator, models, i, closure.OVERCONFIDENT) for i in range(30)
+    ]
+    closure.print_summary("Spectra", honest)
+    closure.print_summary("Control", plain)
+    return closure.summary(honest), closure.summary(plain)
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_as_often_as_they_should_and_those_of_a_plain_chi2_do_not(tables):
     honest, plain = tables
     assert closure.spectra_close(honest), honest
     assert max(row["coverage"] for row in plain.values()) < closure.COVERAGE[0]
 
 
+@pytest.mark.slow
 def test_the_distance_is_unbiased(tmp_path):
     emulator = load_emulator()
     fits = [closure.fit_mock_supernova(emulator, i, tmp_path) for i in range(24)]
+    closure.print_summary("Supernovae", fits)
     assert abs(closure.summary(fits)["distance_mpc"]["bias"]) < closure.MAX_DISTANCE_BIAS
 
 
@@ -43,12 +56,14 @@ def bundled():
     return supernova, tailored_distance(supernova).distance_mpc
 
 
+@pytest.mark.slow
 def test_flattened_and_calibrated_spectra_of_sn1999em_agree(bundled, shared):
     spectra = read_supernova(shared / "observations/sn1999em/sn1999em.toml").spectra
     calibrated = tailored_distance(replace(bundled[0], spectra=spectra))
     assert calibrated.distance_mpc.median == approx(bundled[1].median, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epoch", range(5))
 def test_no_one_epoch_decides_the_distance_of_sn1999em(bundled, epoch):
     supernova, distance = bundled

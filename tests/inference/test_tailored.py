@@ -87,7 +87,8 @@ def test_one_calibrated_spectrum_and_an_explosion_date_are_enough(emulator):
 
 def test_an_epoch_that_is_too_bright_is_named(emulator):
     supernova = observe([LUMINOSITIES[0], 2 * LUMINOSITIES[1], LUMINOSITIES[2]])
-    result = tailored_distance(replace(supernova, **KNOWN), emulator=emulator, settings=SHORT)
+    result = tailored_distance(replace(supernova, **KNOWN), emulator=emulator, settings=EXACT)
+    assert result.converged
     odd = [caution.message for caution in result.cautions if caution.code == "odd_epoch"]
     assert len(odd) == 1 and odd[0].startswith(supernova.spectra[1].name)
     assert result.distance_mpc.median == approx(460, rel=0.04)  # and not 11% nearer

@@ -3,19 +3,26 @@
 Without a yardstick the unit is the second, and the comparison with its walk is left out.
 
     python benchmarks/monte_carlo.py [--yardstick FILE] [--physics NAME] [--only NAME ...]
+    python benchmarks/monte_carlo.py --baseline PYTHON [--seeds N] [--physics NAME]
 
-It takes about ten minutes, and the figure for threads needs two idle cores.
+It takes about ten minutes, and the figure for threads needs two idle cores. With `--baseline`, the
+Python of another install, it only times the whole command of the two in turn, in seconds.
 """
 
 import argparse
+import json
+import resource
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
+from astropy.io import ascii
 from scipy.stats import qmc
 from timing import Yardstick, add_yardstick, load_yardstick, seconds_per_unit
 
@@ -124,11 +131,15 @@ def scaling(_: Yardstick, settings: Settings) -> str:
     )
 
 
+def command_for(python: str, settings: Settings, noise: float, seed: int = 0) -> list[str]:
+    five = [f"--{name.replace('_', '-')}={value}" for name, value in vars(REFERENCE).items()]
+    options = [f"--noise={noise}", f"--seed={seed}", f"--physics={settings.physics}", "--json"]
+    return [python, "-m", "xiphot", "simulate", *five, *options]
+
+
 def start_up(yardstick: Yardstick, settings: Settings) -> str:
     """The whole process of `xiphot simulate`, less the same model in a warm process."""
-    five = [f"--{name.replace('_', '-')}={value}" for name, value in vars(REFERENCE).items()]
-    command = [sys.executable, "-m", "xiphot", "simulate", *five, "--noise=0.3", "--json"]
-    command.append(f"--physics={settings.physics}")
+    command = command_for(sys.executable, settings, 0.3)
     extra = [
         timed(lambda: subprocess.check_output(command), time.perf_counter)[0]
         - timed(lambda: simulate(REFERENCE, settings, noise=0.3))[0]
@@ -137,13 +148,76 @@ def start_up(yardstick: Yardstick, settings: Settings) -> str:
     return f"{units(np.median(extra), yardstick):.1f} units"
 
 
+class Run(NamedTuple):
+    wall: float
+    cpu: float
+    spectrum: np.ndarray
+    scalars: list[float]  # see SCALARS
+
+
+SCALARS = ("ξ_BVI", "T_BVI", "ξ_JHK", "T_eff", "v_ph")
+
+
+def whole_process(python: str, settings: Settings, noise: float, seed: int) -> Run:
+    """Run in an empty folder, lest one install import the other's source."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*command_for(python, settings, noise, seed), "--threads=1", "--spectrum=s.ecsv"]
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        wall, printed = timed(
+            lambda: subprocess.check_output(command, cwd=folder), time.perf_counter
+        )
+        cpu = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        spectrum = np.array(ascii.read(Path(folder, "s.ecsv")).columns[1])
+    one = json.loads(printed)
+    scalars = [one["xi"]["BVI"], one["t_color"]["BVI"], one["xi"]["JHK"], one["t_eff"], one["v_ph"]]
+    return Run(wall, cpu, spectrum[OPTICAL], scalars)
+
+
+def compare(ours: list[Run], theirs: list[Run]) -> str:
+    """Give the mean times, the noise as the scatter over seeds, and how far the means differ."""
+    lines, costs, means, variances = [], [], [], []
+    for name, runs in (("this code", ours), ("baseline", theirs)):
+        values = np.log([[*run.scalars, *run.spectrum] for run in runs])
+        costs.append(np.mean([run[:2] for run in runs], axis=0))
+        means.append(values.mean(axis=0))
+        variances.append(values.var(axis=0, ddof=1))
+        noise, xi = np.sqrt([variances[-1][len(SCALARS) :].mean(), variances[-1][0]])
+        lines.append(
+            f"{name}: {costs[-1][0]:.1f} s, {costs[-1][1]:.1f} s of CPU time; "
+            f"scatter {noise:.2%} a pixel, {xi:.2%} in ξ_BVI"
+        )
+    lines.append("ratio: {:.2f}, and {:.2f} in CPU time".format(*costs[0] / costs[1]))
+    shift, error = means[0] - means[1], np.sqrt(sum(variances) / len(ours))
+    shifts = [f"{x} {shift[i]:+.2%} ± {error[i]:.2%}" for i, x in enumerate(SCALARS)]
+    pixels, expected = (np.sqrt(np.mean(x[len(SCALARS) :] ** 2)) for x in (shift, error))
+    lines.append(f"the mean spectra differ by {pixels:.2%} rms, and noise gives {expected:.2%}")
+    return "\n  ".join(["", *lines, ", ".join(shifts)])
+
+
+def beside_baseline(baseline: str, settings: Settings, seeds: int) -> None:
+    pythons = sys.executable, baseline
+    for python in pythons:
+        whole_process(python, settings, 0.3, 0)  # compiles
+    for noise in (0.025, 0.01):
+        # The two sides have seeds of their own, so that their noise is independent.
+        runs = [whole_process(pythons[k % 2], settings, noise, k) for k in range(2 * seeds)]
+        print(f"--noise {noise}, {seeds} seeds each:{compare(runs[::2], runs[1::2])}", flush=True)
+
+
 def main() -> None:
     parts = {f.__name__: f for f in (reference, hypercube, threads, merit, scaling, start_up)}
     parser = argparse.ArgumentParser(description=__doc__)
     add_yardstick(parser)
     parser.add_argument("--physics", choices=PHYSICS, default=DEFAULT_PHYSICS)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--baseline", metavar="PYTHON", type=Path, help="of another install")
+    parser.add_argument("--seeds", type=int, default=8, help="for each side, with --baseline")
     options = parser.parse_args()
+    if options.baseline:
+        if options.seeds < 2 or not options.baseline.is_file():
+            parser.error("give the path of a Python as --baseline, and at least 2 --seeds")
+        baseline = str(options.baseline.absolute())
+        return beside_baseline(baseline, Settings.of(options.physics), options.seeds)
     yardstick = load_yardstick(options.yardstick)
     simulate(REFERENCE, Settings(max_iterations=2), noise=0.3)  # compiles
     for name in options.only:

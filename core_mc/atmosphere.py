@@ -1,5 +1,7 @@
 """An atmosphere on its way to equilibrium: shells, radiation field and gas, step by step."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ from core_mc.spectrum.sources import mean_intensity, measured_sources, per_volum
 from core_mc.structure import Shells, place_edges, profile, remap, remap_positive
 from core_mc.transport import tables
 from core_mc.transport.importance import importance_map
+from core_mc.transport.luck import without_luck
 from core_mc.transport.medium import boundary, build_medium, line_list
 from core_mc.transport.run import run_packets
 
@@ -81,6 +84,11 @@ class Atmosphere:
             edges = place_edges(fine, grey_guess(fine, self.t_inner).n_electron, count)
         self._count, self._photosphere = count, 0.0
         self.momentum = float(len(self.data.atoms) > 1)  # hydrogen alone settles quickly
+        self.detail = 1.0  # see `importance_map`
+        # Settled walks share their gas and its tables, until they have had this many packets.
+        self.packets_per_gas = 0
+        self._walked: list[tuple[np.ndarray, int]] = []  # J_ν and the packets of each such walk
+        self._relaxing: Callable[[], None] | None = None
         self._recent: np.ndarray | None = None  # J_ν of the last iterations, once it is held back
         self.shells = self.profile.shells(edges)
 
@@ -116,7 +124,21 @@ class Atmosphere:
 
     def calm(self) -> None:
         """Give up the momentum, and from now on hold J_ν back towards its recent mean."""
+        self._catch_up()
         self.momentum, self._recent = 0.0, self.intensity.copy()
+
+    def _catch_up(self) -> None:
+        """Finish the update of the gas that the last walk asked for."""
+        relaxing, self._relaxing = self._relaxing, None
+        if relaxing:
+            relaxing()
+
+    def _build_medium(self) -> None:
+        self._medium, diffused = build_medium(
+            self.data, self.shells, self.plasma, self.lines, self.t_inner, self.threads
+        )
+        self._ultraviolet = pushed_light(diffused, self._diffused, self.momentum)
+        self._diffused = diffused
 
     def iterate(self, packets: int, damping: float, settled: bool, move: bool) -> Iteration:
         """Send packets through the gas, return what they measured, and relax towards it.
@@ -124,16 +146,14 @@ class Atmosphere:
         Once the atmosphere has `settled` each walk gives a spectrum, and the weak lines are
         sampled anew, so that their noise averages out. If `move`, the shells follow the gas.
         """
+        self._catch_up()
+        if not self._walked:
+            self._build_medium()
         data, shells, plasma, settings = self.data, self.shells, self.plasma, self.settings
-        bins, edges = data.bins, shells.edges
-        medium, diffused = build_medium(
-            data, shells, plasma, self.lines, self.t_inner, self.threads
-        )
-        self._ultraviolet = pushed_light(diffused, self._diffused, self.momentum)
-        self._diffused = diffused
+        bins, edges, medium = data.bins, shells.edges, self._medium
         virtual = VIRTUAL_PACKETS * (settled and settings.synthesis == "virtual")
         photosphere = shells.photosphere(plasma.gas.n_electron)
-        importance = importance_map(medium, bins.nu, self.intensity, photosphere)
+        importance = importance_map(medium, bins.nu, self.intensity, photosphere, self.detail)
         plain = virtual or settings.walk == "plain"
         importance *= settings.splitting and not plain
         tallied = visible_lines(medium, bins.first_pixel) * settled
@@ -154,17 +174,20 @@ class Atmosphere:
         injected = 4 * np.pi * edges[0] ** 2 * SIGMA_SB * self.t_inner**4
         packet_flux = injected * share / packets
         mean = mean_intensity(edges, tally, packet_flux)
+        self._walked.append((mean / bins.nu, packets))
+        walked = sum(count for _, count in self._walked)
         visit = 2 * np.minimum(np.diff(edges), BIN_WIDTH * self._window) * tables.SCALE / BIN_WIDTH
-        self._quantum = (STAND_IN * per_volume(edges, packet_flux) * visit)[:, None] / np.where(
-            importance > 0, importance, 1
-        )
+        quantum = STAND_IN * per_volume(edges, injected * share / walked) * visit
+        self._quantum = quantum[:, None] / np.where(importance > 0, importance, 1)
 
         rays = None
         if settled and settings.synthesis != "escaped":
             refinement = int(np.ceil(np.sqrt(packets / 20000)))  # keeps the rays' noise minor
             rays = choose_rays(edges, photosphere, refinement, self.random)
         lines = self.lines
-        relaxed = self.threads.start(lambda: self._relax(mean / bins.nu, damping, settled, move))
+        sharing = settled and self.packets_per_gas > 0
+        if not sharing or walked >= self.packets_per_gas:
+            self._relaxing = self.threads.start(partial(self._relax, damping, settled, move))
         pixels = slice(bins.first_pixel, bins.first_pixel + WAVELENGTH.size)
         counted = {"escaped": tally.escaped} if settled else {}
         counted |= {"virtual": tally.virtual} if virtual else {}
@@ -175,14 +198,12 @@ class Atmosphere:
                 medium, tally, packet_flux, data.continua, plasma.boltzmann, self.t_inner
             )
             spectra["integral"] = formal_integral(medium, sources, pixels.start, rays, self.threads)
-        relaxed()
+        if not sharing:  # or else it can wait, as this may be the last walk
+            self._catch_up()
 
-        origins = None
+        area, origins = shells.length**2 * without_luck(tally), None
         if tally.by_line.size:
-            power, seen = (
-                injected * share * shells.length**2 / tables.SCALE,
-                tally.by_line[1:].any(axis=1),
-            )
+            power, seen = injected * share * area / tables.SCALE, tally.by_line[1:].any(axis=1)
             by_ion, by_line = tally.by_ion[..., pixels] * power, tally.by_line[1:][seen] * power
             origins = Origins(by_ion, lines.ion[1:][seen], lines.nu[seen], by_line)
 
@@ -197,7 +218,7 @@ class Atmosphere:
         return Iteration(
             shells,
             packets,
-            totals[tables.ESCAPED_LAB] * injected * shells.length**2,
+            totals[tables.ESCAPED_LAB] * injected * area,
             photosphere,
             shells.depth(plasma.gas.n_electron)[:-1],
             energy,
@@ -206,12 +227,14 @@ class Atmosphere:
             plasma.field.dilution,
             plasma.gas,
             plasma.thermal_residual,
-            {name: values * shells.length**2 / WAVELENGTH for name, values in spectra.items()},
+            {name: values * area / WAVELENGTH for name, values in spectra.items()},
             origins,
         )
 
-    def _relax(self, measured: np.ndarray, damping: float, settled: bool, move: bool) -> None:
+    def _relax(self, damping: float, settled: bool, move: bool) -> None:
         """Move J_ν a share `damping` of the way to the measured one, and solve for the gas."""
+        walked, self._walked = self._walked, []
+        measured = sum(mean * count for mean, count in walked) / sum(count for _, count in walked)
         self.intensity += damping * (measured - self.intensity)
         if self._recent is not None:
             self.intensity, self._recent = held_back(self.intensity, self._recent)

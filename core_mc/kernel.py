@@ -80,7 +80,13 @@ def log_near_one(ratio: float) -> float:
 def vector_log(x: float) -> float:
     """ln(x) to 1e-9 for normal x > 0. Unlike a call to libm, a loop over it vectorises."""
     exponent = (bits_of(x) - 0x3FE6A09E667F3BCD) >> 52  # the bits of 1/√2
-    return exponent * LN2 + log_near_one(float_of(bits_of(x) - (exponent << 52)))
+    return np.int32(exponent) * LN2 + log_near_one(float_of(bits_of(x) - (exponent << 52)))
+
+
+@step
+def vector_round(x: float) -> int:
+    """The whole number nearest to x, for 0 <= x < 2⁵². Unlike a cast, it vectorises with AVX2."""
+    return bits_of(x + 2.0**52) - 0x4330000000000000
 
 
 @step
@@ -91,7 +97,25 @@ def vector_exp(x: float) -> float:
     r = x - power * LN2
     tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r / 362880)))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))
-    return series * float_of((np.int64(power) + 1023) << 52)
+    return series * float_of((np.int64(np.int32(power)) + 1023) << 52)
+
+
+# These two stand for NumPy's in kernels. To load one that calls those, Numba imports SciPy.
+@step
+def sum_of(values: np.ndarray) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += values[i]
+    return total
+
+
+@step
+def count_below(rising: np.ndarray, value: float) -> int:
+    low, high = 0, rising.size
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if rising[middle] < value else (low, middle)
+    return low
 
 
 class Threads:

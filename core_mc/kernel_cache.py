@@ -8,6 +8,7 @@ Here the names of the cached files carry a digest of the kernel's file and of ev
 import ast
 import hashlib
 import inspect
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.runtime import rtsys
 
 from core_mc import IMPORTED_AT
 
@@ -27,9 +29,17 @@ class _Source(NamedTuple):
     imports: frozenset[Path]
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield the statements at any depth. Expressions, which hold none, are most of a tree."""
+    for block in ("body", "handlers", "cases", "orelse", "finalbody"):
+        for statement in getattr(node, block, ()):
+            yield statement
+            yield from _statements(statement)
+
+
 def _imported_names(path: Path, text: bytes) -> Iterator[list[str]]:
     """Yield, split at the dots, every name that a file imports."""
-    for node in ast.walk(ast.parse(text)):
+    for node in _statements(ast.parse(text)):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -39,18 +49,20 @@ def _imported_names(path: Path, text: bytes) -> Iterator[list[str]]:
             yield from ([*home, alias.name] for alias in node.names)
 
 
-def _files_of(name: list[str]) -> Iterator[Path]:
-    """Yield the package's files that run when a dotted name is imported."""
-    if name[0] == PACKAGE.name:
-        for depth in range(1, len(name) + 1):
-            stem = PACKAGE.joinpath(*name[1:depth])
-            yield from filter(Path.is_file, (stem / "__init__.py", stem.with_suffix(".py")))
+@cache
+def _files_of(*name: str) -> tuple[Path, ...]:
+    """Return the package's files that run when a dotted name is imported."""
+    if name[:1] != (PACKAGE.name,):
+        return ()
+    stem = PACKAGE.joinpath(*name[1:])
+    own = filter(os.path.isfile, (stem / "__init__.py", stem.with_suffix(".py")))
+    return *_files_of(*name[:-1]), *own
 
 
 @cache
 def _read(path: Path) -> _Source:
     text = path.read_bytes()
-    imports = frozenset(file for name in _imported_names(path, text) for file in _files_of(name))
+    imports = frozenset(file for name in _imported_names(path, text) for file in _files_of(*name))
     return _Source(hashlib.sha256(text).digest(), imports)
 
 
@@ -88,6 +100,12 @@ class _KeyedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any], key: str) -> None:
         self._impl_class: Any = partial(_KeyedNames, key=key)
         super().__init__(function)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load compiled code. Numba would first import all that compiling needs, for 0.4 s."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         """Save compiled code, and delete what other versions of its module left."""

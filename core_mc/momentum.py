@@ -11,7 +11,6 @@ momentum, and shorter steps only make the circles slower. Such a front is held b
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from core_mc.structure import Shells
 
@@ -25,7 +24,9 @@ def pushed_light(new: np.ndarray, last: np.ndarray, strength: float) -> np.ndarr
     """Return the photons per mode, by shell and bin, carried on beyond `new`."""
     if not last.size:
         return new
-    change = uniform_filter1d(np.log(new / last), SMOOTHED, axis=1, mode="nearest")
+    padded = np.pad(np.log(new / last), ((0, 0), (SMOOTHED // 2 + 1, SMOOTHED // 2 - 1)), "edge")
+    sums = np.cumsum(padded, axis=1)
+    change = (sums[:, SMOOTHED:] - sums[:, :-SMOOTHED]) / SMOOTHED
     return new * np.exp(strength * ULTRAVIOLET * np.clip(change, -LARGEST_CHANGE, LARGEST_CHANGE))
 
 

@@ -28,6 +28,12 @@ LARGE_WALK, SPARE_SHARE = 60000, 0.6
 # About how many launched packets give a noise of 0.01, by the way of synthesis.
 PACKETS_NEEDED = {"integral": 4e5, "virtual": 3e7, "escaped": 1e8}
 COSTLIEST = 50  # times that, beyond which the walks grow no larger
+# Splitting at the observed frequencies lowers the noise of a spectrum more cheaply than launching
+# does, but not the noise of the gas, which a recombination front remembers. So without a front the
+# `detail` of `importance_map` is DETAILED/noise, from 1 to MOST_DETAIL, and less on coarse shells.
+DETAILED, MOST_DETAIL, ROUGH_DETAIL = 0.06, 3.5, 0.25
+GROWTH = 1.2  # from one detailed walk to the next, at most
+PACKETS_PER_GAS = 10000  # the fewest from which a gas without a front is solved anew
 
 
 def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: Progress) -> None:
@@ -43,6 +49,8 @@ def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: 
             rough = count
         if count == rough:
             atmosphere.refine()
+        steady = 1 < count < rough and not any(map(has_front, history))
+        atmosphere.detail = ROUGH_DETAIL if steady else 1.0
         packets = int(FIRST_PACKETS * 1.15 ** min(count - 1, 10))
         damping = 0.9 if count < 6 else DAMPING
         history.append(atmosphere.iterate(packets, damping, settled=False, move=True))
@@ -66,7 +74,8 @@ def _plan(front: bool, noise: float) -> tuple[int, float]:
     and only more iterations dilute it. The same goes for the noise of each walk's sample of
     the weak lines, which matters below a `noise` of 0.007.
     """
-    walks = max(9, 9 * (0.007 / noise) ** 2, min(0.18 / noise, 40) * front)
+    fewest = 9 if front else np.clip(0.15 / noise, FEWEST_AVERAGED, 9)
+    walks = max(fewest, 9 * (0.007 / noise) ** 2, min(0.18 / noise, 40) * front)
     return int(min(walks, 70)), (0.9 if front else 0.95) * noise
 
 
@@ -86,19 +95,28 @@ def _average(
     front = has_front(history[-1])
     walks, aim = _plan(front, noise)
     usual = PACKETS_NEEDED[settings.synthesis] * (0.01 / noise) ** 2
-    needed, done = usual, 0
+    smallest = 4 * FIRST_PACKETS
+    fast = settings.splitting and (settings.walk, settings.synthesis) == ("batched", "integral")
+    if fast and not front:
+        atmosphere.detail = float(np.clip(DETAILED / noise, 1, MOST_DETAIL))
+        if not isinstance(atmosphere, Steered):
+            atmosphere.packets_per_gas, smallest = PACKETS_PER_GAS, PACKETS_PER_GAS // 2
+    guess, large = usual / atmosphere.detail**0.7, LARGE_WALK / atmosphere.detail
+    needed, done = guess, 0
     most = max(walks, SPARE_SHARE * (settings.max_iterations - len(history)))
     while True:
-        packets = max(int(needed / np.clip(needed / LARGE_WALK, walks, most)), 4 * FIRST_PACKETS)
+        packets = max(int(needed / np.clip(needed / large, walks, most)), smallest)
         if len(kept) >= FEWEST_AVERAGED:  # the last walk need only make up what is missing
             packets = int(np.clip(1.05 * needed - done, packets / 2, 1.5 * packets))
+        if kept and atmosphere.detail > 1:  # the first few walks know their noise only roughly
+            packets = min(packets, int(GROWTH * max(one.packets for one in kept)))
         packets = min(packets, max(int(COSTLIEST * usual / most), LARGE_WALK))
         iteration = atmosphere.iterate(packets, DAMPING, settled=True, move=front)
         history.append(iteration)
         kept.append(iteration)
         if atmosphere.momentum and rings(history[1:]) and len(history) < settings.max_iterations:
             _calm(atmosphere, history)
-            kept, needed = [], usual
+            kept, needed = [], guess
             continue
         enough = len(kept) >= FEWEST_AVERAGED
         moving = (drift(kept, noise) or off_target(atmosphere, kept)) if enough else ""
@@ -143,7 +161,7 @@ def simulate(
         raise InputError("Give --threads of at least 1, and a --seed of at least 0.")
     history: list[Iteration] = []
     # Threads of the linear algebra would fight ours, and could change the order of its sums.
-    with one_blas_thread(), closing(Threads(threads)) as pool:
+    with one_blas_thread(scipy=False), closing(Threads(threads)) as pool:
         coarse = settings.max_iterations > FEWEST_ROUGH
         start = (parameters, settings, seed, pool, contributions, coarse)
         atmosphere = Atmosphere(*start) if aim is None else Steered(aim, *start)

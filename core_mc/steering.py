@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from core_mc.atmosphere import Atmosphere, Iteration
 from core_mc.constants import C_LIGHT, DAY, SIGMA_SB
@@ -59,6 +58,8 @@ def grey_atmosphere(ejecta: Profile) -> tuple[float, float]:
 
 def _solve(rising: Callable[[float], float], value: float, limits: tuple[float, float]) -> float:
     """Return the T_inner at which `rising` has `value`, or the nearer limit."""
+    from scipy.optimize import brentq  # slow to import, and most models are not steered
+
     low, high = limits
     if not rising(low) < value < rising(high):
         return low if value <= rising(low) else high

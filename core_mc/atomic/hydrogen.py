@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import exp1
 
 from core_mc.atomic.rate_fits import load_rate_fit
 from core_mc.constants import EV, H_PLANCK, K_BOLTZMANN, SIGMA_CLASSICAL
@@ -75,18 +74,24 @@ def cross_section(n: int, nu: ArrayLike) -> np.ndarray:
     return np.where(x >= 1, at_threshold * gaunt_factor(n, x) / np.maximum(x, 1) ** 3, 0.0)
 
 
+def collision_gaunt(u: np.ndarray) -> np.ndarray:
+    """Return van Regemorter's (1962) Γ = max(0.2, 0.276 exp(u) E₁(u)), where u = ΔE/kT."""
+    u = np.minimum(u, 1.0)  # Γ is on its floor well before that, and the series is good to 1e-11
+    series = [(-1) ** (k + 1) / (k * math.factorial(k)) for k in range(12, 0, -1)]
+    integral = u * np.polyval(series, u) - np.log(u) - np.euler_gamma
+    return np.maximum(0.2, 0.276 * np.exp(u) * integral)
+
+
 def collision_strengths(temperature: ArrayLike) -> np.ndarray:
     """Return the effective collision strengths Υ[T, lower, upper]; zero unless lower < upper.
 
     Up to n = 7 they are a fit to Przybilla & Butler 2004, held at its ends outside 2500 to
-    50000 K. Above, they are van Regemorter's (1962): Υ = (8π/√3) g f (Ry/ΔE) Γ, with
-    Γ = max(0.2, 0.276 exp(u) E₁(u)) and u = ΔE/kT.
+    50000 K. Above, they are van Regemorter's: Υ = (8π/√3) g f (Ry/ΔE) Γ.
     """
     temperature = np.atleast_1d(np.asarray(temperature, float))[:, None]
     lower, upper = np.triu_indices(LEVELS, 1)
     gap = ENERGY[upper] - ENERGY[lower]
-    u = np.minimum(gap / (K_BOLTZMANN * temperature), 1.0)  # Γ is on its floor well before u = 1
-    gamma = np.maximum(0.2, 0.276 * np.exp(u) * exp1(u))
+    gamma = collision_gaunt(gap / (K_BOLTZMANN * temperature))
     gf = WEIGHT[lower] * oscillator_strengths()[lower, upper]
     upsilon = np.zeros((len(temperature), LEVELS, LEVELS))
     upsilon[:, lower, upper] = 8 * np.pi / math.sqrt(3) * gf * IONISATION_ENERGY / gap * gamma

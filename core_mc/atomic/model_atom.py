@@ -74,11 +74,12 @@ def _find(name: str) -> int:
 
 def _cross_sections(log_sigma: np.ndarray, ratio: np.ndarray) -> np.ndarray:
     """Return σ at ν/ν_threshold, by state. Beyond the table it falls as ν⁻³."""
-    x = np.log10(ratio)
-    inside = np.array(
-        [np.interp(*row) for row in zip(x, [LOG_FREQUENCIES] * len(x), log_sigma, strict=True)]
-    )
-    return MEGABARN * 10 ** (inside - 3 * np.maximum(x - LOG_FREQUENCIES[-1], 0)) * (x >= 0)
+    sigma = np.zeros(ratio.shape)
+    for row, logs, each in zip(sigma, log_sigma, ratio, strict=True):
+        x = np.log10(each[each >= 1])
+        beyond = np.maximum(x - LOG_FREQUENCIES[-1], 0)
+        row[each >= 1] = MEGABARN * 10 ** (np.interp(x, LOG_FREQUENCIES, logs) - 3 * beyond)
+    return sigma
 
 
 def _beyond_lyman(log_sigma: np.ndarray, threshold: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ A one-dimensional code keeps a swept-up shell far thinner than instabilities lea
 """
 
 import numpy as np
-from scipy.special import ndtr
 
 from core_mc.hydro.snapshot import Snapshot
 
@@ -19,6 +18,8 @@ def smoothed(snapshot: Snapshot, width: float) -> tuple[np.ndarray, np.ndarray, 
     The mass in each step of ln r is convolved with a Gaussian whose FWHM is `width`. Below the
     first zone the gas is taken to go on at that zone's density.
     """
+    from scipy.special import ndtr  # slow to import, and a power law does not need it
+
     fractions = np.array([*snapshot.fractions.values()]).reshape(-1, snapshot.density.size).T
     if width == 0:
         return snapshot.radius, snapshot.density, fractions

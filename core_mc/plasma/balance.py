@@ -13,7 +13,7 @@ import numpy as np
 from core_mc.atomic.hydrogen import LEVELS
 from core_mc.atomic.model_atom import Atom
 from core_mc.constants import K_BOLTZMANN
-from core_mc.kernel import kernel
+from core_mc.kernel import kernel, sum_of
 from core_mc.plasma.continuum import FREE_FREE, FREE_FREE_OPACITY, emission_at
 from core_mc.plasma.equilibrium import (
     Rates,
@@ -73,7 +73,7 @@ def _imbalance(
     """Solve one shell's hydrogen at temperature t. Return heating less cooling, and cooling."""
     start, n_electron = around.continua.temperature[shell], gas.n_electron[shell]
     atoms, n, squares = fixed.atoms[shell], gas.hydrogen[shell], 0.0
-    shares, ion_density = n / n.sum(), np.empty(fixed.ion_ratio.shape[1])
+    shares, ion_density = n / sum_of(n), np.empty(fixed.ion_ratio.shape[1])
     thermal_rates(rates, atom, around, shell, t)
     for sweep in range(200):
         if fixed.nlte:
@@ -83,7 +83,7 @@ def _imbalance(
         else:
             shares[:] = fixed.approximate[shell]
             shares[PROTON] /= n_electron
-            shares /= shares.sum()
+            shares /= sum_of(shares)
         change = 0.0
         for i in range(LEVELS + 1):
             change = max(change, abs(shares[i] * atoms[0] - n[i]) / (n[i] + 1e-300))

@@ -94,6 +94,15 @@ def _scores(
     return scores
 
 
+@kernel
+def _expected(scores: np.ndarray, threshold: float, rarest: float) -> float:
+    """Return how many lines a threshold gives."""
+    total = 0.0
+    for i in range(scores.size):
+        total += min(scores[i] / threshold, 1.0) if scores[i] > rarest * threshold else 0.0
+    return total
+
+
 def thin_out(
     scores: np.ndarray, count: int, phase: float, rarest: float, needed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -108,8 +117,11 @@ def thin_out(
     candidates = np.flatnonzero((scores > rarest * threshold) | (needed > rarest))
     scores, threshold = scores[candidates].astype(float), max(threshold, 1e-200)
     for _ in range(12):
-        chance = np.minimum(scores / threshold, 1) * (scores > rarest * threshold)
-        threshold *= (chance.sum() / count) ** 1.5 if 1e-200 < threshold < np.inf else 1
+        last = threshold
+        threshold *= (
+            (_expected(scores, last, rarest) / count) ** 1.5 if 1e-200 < last < np.inf else 1
+        )
+    chance = np.minimum(scores / last, 1) * (scores > rarest * last)
     chance = np.clip(needed[candidates], chance, 1)
     taken = np.diff(np.floor(np.cumsum(chance * (chance < 1)) + phase), prepend=0) > 0
     taken |= chance == 1

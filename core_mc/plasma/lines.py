@@ -4,7 +4,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exp1
 
 from core_mc.atomic import hydrogen
 from core_mc.atomic.table import load_atomic_table
@@ -49,8 +48,7 @@ def escape_probability(tau: float) -> float:
 
 def van_regemorter(gf: np.ndarray, nu: np.ndarray) -> np.ndarray:
     """Υ of a permitted line (van Regemorter 1962), with the Gaunt factor taken at 10⁴ K."""
-    u = H_OVER_K * nu / 1e4
-    gaunt = np.maximum(0.2, 0.276 * np.exp(u) * exp1(u))
+    gaunt = hydrogen.collision_gaunt(H_OVER_K * nu / 1e4)
     return 8 * np.pi / np.sqrt(3) * gf * hydrogen.THRESHOLD[0] / nu * gaunt
 
 

@@ -53,6 +53,8 @@ class Plasma(NamedTuple):
         for k, atom in enumerate(self.nlte.atoms[1:], 1):
             ends = table.ion_level_start[atom.ion : atom.ion + 2]
             part = slice(*np.searchsorted(levels, ends))
+            if part.start == part.stop:
+                continue
             own = levels[part] - ends[0]
             shares, total = self.nlte.populations(k)
             states = (shares * total[:, None])[shells][:, atom.level_state[own]]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_mc.frequency import BIN_WIDTH
-from core_mc.kernel import Threads, kernel, lean_kernel, step, vector_exp
+from core_mc.kernel import Threads, count_below, kernel, lean_kernel, step, vector_exp
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.transport.motion import doppler, path_ratio
 from core_mc.transport.tables import Medium
@@ -22,6 +22,7 @@ DEEPEST = 8.0  # Thomson depth along a ray beyond which the intensity is the sou
 STEP_DEPTH, STEP_LENGTH = 0.3, 0.004
 MARGIN = 300  # bins: the Doppler shift of the fastest gas
 PARTS = 2  # of a bin: the lines within one are merged
+single = np.float32  # for the intensities, so that a vector holds twice as many
 
 
 class Sources(NamedTuple):
@@ -54,9 +55,9 @@ def visible_lines(medium: Medium, first_pixel: int) -> int:
 def _shell_lines(medium: Medium, sources: Sources, first_pixel: int, offset: float) -> ShellLines:
     position, depth = medium.opacities.line_position, medium.opacities.line_depth
     first = position.size - (sources.lines.shape[1] - 1)
-    end = np.searchsorted(position, first_pixel + WAVELENGTH.size + MARGIN)
+    end = count_below(position, first_pixel + WAVELENGTH.size + MARGIN)
     shape = depth.shape[0], PARTS, WAVELENGTH.size + 2 * MARGIN + 1
-    lines = ShellLines(np.ones(shape), np.zeros(shape), offset)
+    lines = ShellLines(np.ones(shape, single), np.zeros(shape, single), offset)
     for shell in range(depth.shape[0]):
         for line in range(first, end):
             cell = int((position[line] - first_pixel + MARGIN) * PARTS + offset + 0.5)
@@ -78,13 +79,14 @@ def _through_lines(
         through = lines.transmission[shell, cell % PARTS, cell // PARTS :]
         emitted = lines.emission[shell, cell % PARTS, cell // PARTS :]
         for j in range(intensity.size):
-            intensity[j] = intensity[j] * through[j] + boost * emitted[j]
+            intensity[j] = intensity[j] * through[j] + single(boost) * emitted[j]
 
 
 @step
-def _transmission(tau: float) -> float:
+def _transmission(tau: np.float32) -> np.float32:
     """exp(-τ), to 1e-6 over half a step of Thomson depth and to 0.01 for any τ."""
-    return 1 / (1 + tau * (1 + tau * (1 / 2 + tau * (1 / 6 + tau / 24))))
+    one, tail = single(1), single(1 / 6) + tau * single(1 / 24)
+    return one / (one + tau * (one + tau * (single(1 / 2) + tau * tail)))
 
 
 @kernel
@@ -95,21 +97,27 @@ def _ray(
     edges, relativity = medium.geometry.edges, medium.geometry.relativity
     thomson, pixels = medium.opacities.thomson, WAVELENGTH.size
     reach = np.sqrt(np.maximum(edges**2 - p2, 0.0))
-    shells = np.flatnonzero(reach[1:] > 0)
+    shells = np.arange(count_below(reach[1:], 1e-300), thomson.size)
     # The crossings, from the observer inwards and out on the far side.
     shell_of = np.concatenate((shells[::-1], shells))
     near = np.concatenate((reach[shells + 1][::-1], -reach[shells]))
     far = np.concatenate((reach[shells][::-1], -reach[shells + 1]))
     hits_core = p2 < edges[0] ** 2
-    depth = np.cumsum(thomson[shell_of] * (near - far))[: shells.size * (1 if hits_core else 2)]
-    deepest = min(int(np.searchsorted(depth, DEEPEST)), depth.size - 1)
+    deepest, depth = -1, 0.0
+    while depth < DEEPEST and deepest + 1 < shells.size * (1 if hits_core else 2):
+        deepest += 1
+        depth += thomson[shell_of[deepest]] * (near[deepest] - far[deepest])
 
-    intensity, through, added = np.zeros(pixels), np.empty(pixels), np.empty(pixels)
+    intensity, through, added = (
+        np.zeros(pixels, single),
+        np.empty(pixels, single),
+        np.empty(pixels, single),
+    )
     z = far[deepest]
     factor = doppler(p2 + z * z, z, relativity)
     at = first_pixel + math.floor(phase - math.log(factor) / BIN_WIDTH)
     power = 1 + 3 * relativity
-    if depth[deepest] >= DEEPEST:
+    if depth >= DEEPEST:
         intensity[:] = sources.continuum[shell_of[deepest], at : at + pixels] / factor**power
     elif hits_core:
         # Packets are launched evenly in the comoving μ'², and none below μ' = 0.
@@ -134,11 +142,11 @@ def _ray(
             at = first_pixel + math.floor((before + after) / 2)
             chi = medium.opacities.absorption[shell, at : at + pixels]
             source = sources.continuum[shell, at : at + pixels]
-            half, boost = path * path_ratio(mean, relativity) / 2, gradient / mean**power
-            scattering = thomson[shell]
+            half = single(path * path_ratio(mean, relativity) / 2)
+            boost, scattering = single(gradient / mean**power), single(thomson[shell])
             for j in range(pixels):
                 through[j] = _transmission(half * (scattering + chi[j]))
-                added[j] = boost * source[j] * (1 - through[j])
+                added[j] = boost * source[j] * (single(1) - through[j])
                 intensity[j] = intensity[j] * through[j] + added[j]
             _through_lines(intensity, lines, shell, before, after, mean ** (-4 * relativity))
             for j in range(pixels):

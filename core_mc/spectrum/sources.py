@@ -3,11 +3,11 @@
 import numpy as np
 
 from core_mc.frequency import BIN_WIDTH, planck
-from core_mc.kernel import kernel
+from core_mc.kernel import kernel, sum_of
 from core_mc.plasma.continuum import Continua
 from core_mc.spectrum.formal_integral import Sources
 from core_mc.transport.alias import expected_draws
-from core_mc.transport.tables import FIRST_CONTINUUM, K_PACKET, SCALE, Estimators, Medium
+from core_mc.transport.tables import FIRST_CONTINUUM, K_PACKET, SCALE, Chain, Estimators, Medium
 
 
 def per_volume(edges: np.ndarray, packet_flux: float) -> np.ndarray:
@@ -25,6 +25,32 @@ def mean_intensity(edges: np.ndarray, estimators: Estimators, packet_flux: float
     return mean
 
 
+@kernel
+def _by_last_state(chain: Chain, counts: np.ndarray) -> np.ndarray:
+    """Sum the draws of the rows of `chain.last_state` by their outcome."""
+    sums = np.zeros((counts.shape[0], chain.last_offset.size))
+    for shell in range(sums.shape[0]):
+        for state in range(sums.shape[1]):
+            drawn = counts[shell, chain.last_start[state] : chain.last_start[state + 1]]
+            sums[shell, K_PACKET] += drawn[0]
+            for outcome in range(1, drawn.size):
+                sums[shell, np.uint64(chain.last_offset[state] + outcome)] += drawn[outcome]
+    return sums
+
+
+@kernel
+def _by_channel(chain: Chain, exits: np.ndarray, unseen: int, lines: np.ndarray) -> np.ndarray:
+    """Add the draws of the rows of `chain.exit` to the tallied `lines`. Return the continua's."""
+    continua = np.zeros((exits.shape[0], chain.last_offset.size))
+    for shell in range(exits.shape[0]):
+        for row, way in enumerate(chain.channel):
+            if way <= FIRST_CONTINUUM:
+                continua[shell, FIRST_CONTINUUM - way] += exits[shell, row]
+            elif way >= 0 and way > unseen:
+                lines[shell, way - unseen] += exits[shell, row]
+    return continua
+
+
 def emission(medium: Medium, estimators: Estimators) -> tuple[np.ndarray, np.ndarray]:
     """Return the energy emitted, by shell and tallied line and by shell and continuum.
 
@@ -32,13 +58,9 @@ def emission(medium: Medium, estimators: Estimators) -> tuple[np.ndarray, np.nda
     """
     chain, lines = medium.chain, estimators.line_emission.astype(float)
     states = chain.last_offset.size
-    source = np.repeat(np.arange(states), np.diff(chain.last_start))
-    outcome = np.arange(source.size) - chain.last_start[source]
-    target = np.where(outcome > 0, chain.last_offset[source] + outcome, K_PACKET)
 
     def last_states(entering: np.ndarray) -> np.ndarray:
-        counts = expected_draws(chain.last_state, chain.last_start, entering)
-        return np.array([np.bincount(target, row, states) for row in counts])
+        return _by_last_state(chain, expected_draws(chain.last_state, chain.last_start, entering))
 
     entering = estimators.activation.astype(float)
     heat = entering * (np.arange(states) == K_PACKET)
@@ -46,11 +68,8 @@ def emission(medium: Medium, estimators: Estimators) -> tuple[np.ndarray, np.nda
     heat[:, K_PACKET] += last[:, K_PACKET]
     last[:, K_PACKET] = 0.0
     exits = expected_draws(chain.exit, chain.exit_start, last + last_states(heat))
-    column = chain.channel - (medium.opacities.line_position.size - lines.shape[1])
-    seen, free = (chain.channel >= 0) & (column > 0), chain.channel <= FIRST_CONTINUUM
-    lines[:, column[seen]] += exits[:, seen]
-    which = FIRST_CONTINUUM - chain.channel[free]
-    return lines, np.array([np.bincount(which, row, states) for row in exits[:, free]])
+    unseen = medium.opacities.line_position.size - lines.shape[1]
+    return lines, _by_channel(chain, exits, unseen, lines)
 
 
 @kernel
@@ -61,7 +80,7 @@ def _spread(continua: Continua, emitted: np.ndarray, boltzmann: np.ndarray) -> n
         thermal, row, least = (
             boltzmann[shell] * continua.nu,
             spectrum[shell],
-            1e-6 * emitted[shell].sum(),
+            1e-6 * sum_of(emitted[shell]),
         )
         for c in range(emitted.shape[1]):
             if emitted[shell, c] > least:
@@ -92,4 +111,4 @@ def measured_sources(
     slope = np.gradient(np.log(mean.sum(axis=1) + 1e-300), centres)
     slope = np.clip(slope, -1 / np.diff(edges), 1 / np.diff(edges))
     boundary = continua.nu * planck(continua.nu, t_inner)
-    return Sources(source, slope, boundary, lines, scale)
+    return Sources(source.astype(np.float32), slope, boundary, lines, scale)

@@ -8,9 +8,11 @@ import math
 
 import numpy as np
 
+from core_mc.frequency import CELLS_PER_BIN
 from core_mc.kernel import prefetch, step
 from core_mc.kernel import unsigned as u
 from core_mc.plasma.field import COARSE_SHIFT
+from core_mc.transport.emitted import emit_parts
 from core_mc.transport.interact import (
     DESTROYED,
     NO_LINE,
@@ -20,15 +22,22 @@ from core_mc.transport.interact import (
     metal_exit,
     metal_jump,
     metal_row,
-    reprocess,
 )
-from core_mc.transport.lanes import ABSORBED, HEAVIEST, LIGHTEST, WAITING, Batch, Pool
+from core_mc.transport.lanes import (
+    ABSORBED,
+    HEAVIEST,
+    LIGHTEST,
+    MOST_COPIES,
+    PARTS,
+    WAITING,
+    Batch,
+    Parts,
+    Pool,
+)
 from core_mc.transport.motion import emission_direction
 from core_mc.transport.origins import emitter_tag
 from core_mc.transport.random import random_bits
-from core_mc.transport.tables import FIRST_METAL, RESONANCE, Estimators, Medium
-
-MOST_COPIES = 64
+from core_mc.transport.tables import FIRST_METAL, RESONANCE, SCALE, Estimators, Medium
 
 
 @step
@@ -37,7 +46,9 @@ def importance_at(importance: np.ndarray, shell: int, frequency_bin: int) -> flo
 
 
 @step
-def weigh(batch: Batch, shell: int, energy: float, importance: float) -> tuple[int, float]:
+def weigh(
+    medium: Medium, batch: Batch, shell: int, energy: float, importance: float
+) -> tuple[int, float]:
     """Split or roulette a packet. Return how many go on, and the energy of each.
 
     The roulette is systematic: a packet survives each time that the weights offered in its
@@ -47,6 +58,7 @@ def weigh(batch: Batch, shell: int, energy: float, importance: float) -> tuple[i
     if 0 < weight < LIGHTEST:
         phase = batch.phase[u(shell)] + weight
         batch.phase[u(shell)] = phase - int(phase)
+        batch.luck[0] += (int(phase) / importance - energy) * medium.opacities.prospect[u(shell)]
         return int(phase), 1 / importance
     if weight > HEAVIEST:
         copies = min(int(weight + 0.5), _room(batch))
@@ -114,26 +126,82 @@ def _cascade(medium: Medium, pool: Pool, count: int, stream: np.ndarray) -> None
 
 
 @step
-def _release(
-    medium: Medium,
-    importance: np.ndarray,
-    batch: Batch,
-    k: int,
-    position: float,
-    emitter: int,
-    energy: float,
-    stream: np.ndarray,
-) -> None:
-    """Put an emitted packet, or its copies in their own directions, among those that wait."""
-    shell, r2, opacities = batch.pool.shell[k], batch.pool.r2[k], medium.opacities
-    line = lines_passed(opacities, position) if emitter == NO_LINE else emitter + 1
-    wanted = importance_at(importance, shell, bin_of(opacities, position))
-    copies, energy = weigh(batch, shell, energy, wanted)
+def _divide(
+    medium: Medium, estimators: Estimators, importance: np.ndarray, batch: Batch, k: int, end: int
+) -> tuple[int, int]:
+    """Tally packets of the pool from k on, and divide them until the list of parts is full.
+
+    Return the next packet, and the number of parts.
+    """
+    pool, parts, count, most = batch.pool, batch.parts, 0, _room(batch)
+    while k < end and count < PARTS:
+        shell, state, line = pool.shell[u(k)], pool.state[u(k)], pool.line[u(k)]
+        energy, share = pool.energy[u(k)], 1
+        if state == RESONANCE:
+            column = emission_column(medium, estimators, line)
+            estimators.line_emission[u(shell), u(column)] += np.int64(energy * SCALE)
+        else:
+            estimators.activation[u(shell), u(state)] += np.int64(energy * SCALE)
+            share = min(max(int(energy * importance[u(shell), -1] + 0.5), 1), most)
+        end_of_packet = count + share
+        while count < end_of_packet:
+            p = u(count)
+            parts.packet[p], parts.shell[p], parts.state[p] = k, shell, state
+            parts.emitter[p], parts.energy[p] = line, energy / share
+            count += 1
+        k += 1
+    return k, count
+
+
+@step
+def _merge(medium: Medium, importance: np.ndarray, parts: Parts, count: int) -> int:
+    """List the parts that go on, and count them.
+
+    Those at important frequencies go on alone. The first of a packet's others carries them all,
+    which is a fair sample of them and conserves energy exactly.
+    """
+    opacities = medium.opacities
+    for p in range(count):
+        position = parts.position[p]
+        parts.trial[p] = importance_at(importance, parts.shell[p], bin_of(opacities, position))
+        prefetch(opacities.lines_passed, int(position * CELLS_PER_BIN))
+    going, carrier, carried = 0, 0, -1
+    for p in range(count):
+        energy, alive = parts.energy[p], parts.emitter[p] != DESTROYED
+        light = alive & (energy * parts.trial[p] <= LIGHTEST)
+        joins = light & (parts.packet[p] == carried)
+        parts.energy[u(carrier)] += joins * energy
+        carrier += (light & ~joins) * (p - carrier)
+        carried += light * (parts.packet[p] - carried)
+        parts.going[u(going)] = p
+        going += alive & ~joins
+    return going
+
+
+@step
+def _release(medium: Medium, batch: Batch, p: int, stream: np.ndarray) -> None:
+    """Put an emitted part, or its copies in their own directions, among those that wait."""
+    parts, pool = batch.parts, batch.pool
+    k, shell, emitter, position = (
+        parts.packet[p],
+        parts.shell[p],
+        parts.emitter[p],
+        parts.position[p],
+    )
+    passed, from_line = lines_passed(medium.opacities, position), emitter != NO_LINE
+    line = passed + from_line * (emitter + 1 - passed)
+    copies, energy = weigh(medium, batch, shell, parts.energy[p], parts.trial[p])
+    r2 = pool.r2[u(k)]
     r = math.sqrt(r2)
-    tags = emitter_tag(emitter, r), batch.pool.absorber[k]
-    for _ in range(copies):
-        z = emission_direction(r, emitter != NO_LINE, medium.geometry[1], stream)
+    tags = emitter_tag(emitter, r), pool.absorber[u(k)]
+    relativity, opacities, outward = medium.geometry.relativity, medium.opacities, 0.0
+    mean = relativity * r2 * (2 + from_line) / 3  # of z, to second order in β
+    while copies:
+        z = emission_direction(r, from_line, relativity, stream)
         put_aside(batch, shell, line, r2, z, position, energy, tags)
+        outward, copies = outward + z - mean, copies - 1
+    coarse = u(bin_of(opacities, position)) >> u(COARSE_SHIFT)
+    batch.luck[0] += energy * opacities.lever[u(shell), coarse] * outward
 
 
 @step
@@ -142,31 +210,18 @@ def emit_pool(
 ) -> None:
     """Emit all that was absorbed.
 
-    What reaches hydrogen or the electrons in a heavy packet is emitted in equal parts, each
-    with its own draw. Parts at important frequencies go on alone. The first of the others
-    carries them all, which is a fair sample of them and conserves energy exactly.
+    What reaches an ion in NLTE or the electrons in a heavy packet is emitted in equal parts, each
+    with its own draw.
     """
-    pool, count = batch.pool, batch.counts[ABSORBED]
+    pool, parts, absorbed = batch.pool, batch.parts, batch.counts[ABSORBED]
     batch.counts[ABSORBED] = 0
-    _cascade(medium, pool, count, stream)
-    for k in range(count):
+    _cascade(medium, pool, absorbed, stream)
+    for k in range(absorbed):
         row = pool.shell[k] * estimators.line_emission.shape[1]
         prefetch(estimators.line_emission, row + emission_column(medium, estimators, pool.line[k]))
-    for k in range(count):
-        shell, state, line, parts = pool.shell[k], pool.state[k], pool.line[k], 1
-        if state != RESONANCE:
-            parts = min(max(int(pool.energy[k] * importance[u(shell), -1] + 0.5), 1), _room(batch))
-        energy, carried, kept = pool.energy[k] / parts, 0.0, (0.0, 0)
-        for _ in range(parts):
-            position, emitter = reprocess(medium, estimators, shell, state, line, energy, stream)
-            if emitter == DESTROYED:
-                continue
-            spot = bin_of(medium.opacities, position)
-            if parts > 1 and energy * importance_at(importance, shell, spot) > LIGHTEST:
-                _release(medium, importance, batch, k, position, emitter, energy, stream)
-                continue
-            if carried == 0:
-                kept = (position, int(emitter))
-            carried += energy
-        if carried > 0:
-            _release(medium, importance, batch, k, kept[0], kept[1], carried, stream)
+    done = 0
+    while done < absorbed:
+        done, count = _divide(medium, estimators, importance, batch, done, absorbed)
+        emit_parts(medium, estimators, parts, count, stream)
+        for j in range(_merge(medium, importance, parts, count)):
+            _release(medium, batch, u(parts.going[j]), stream)

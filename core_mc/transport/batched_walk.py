@@ -24,7 +24,7 @@ from core_mc.transport.interact import (
 from core_mc.transport.lanes import ABSORBED, LAUNCHED, Batch, fly
 from core_mc.transport.origins import NEVER_ABSORBED, absorber_tag
 from core_mc.transport.random import exponential, search, uniform
-from core_mc.transport.tables import SCALE, Estimators, Medium
+from core_mc.transport.tables import LUCK, SCALE, Estimators, Medium
 
 
 @step
@@ -36,7 +36,8 @@ def _enter(medium: Medium, batch: Batch, i: int, shell: int, frequency_bin: int)
     prefetch(opacities.line_depth, shell * opacities.line_depth.shape[1] + line)
     f[u(at.INNER + i)], f[u(at.OUTER + i)] = edges[u(shell)], edges[u(shell + 1)]
     f[u(at.THOMSON + i)] = opacities.thomson[u(shell)]
-    f[u(at.CHI + i)] = opacities.majorant[u(shell), u(frequency_bin) >> u(COARSE_SHIFT)]
+    coarse = u(shell), u(frequency_bin) >> u(COARSE_SHIFT)
+    f[u(at.CHI + i)], f[u(at.LEVER + i)] = opacities.majorant[coarse], opacities.lever[coarse]
 
 
 @step
@@ -69,14 +70,34 @@ def _sort_out(
 
 
 @step
-def _stop_at_line(medium: Medium, estimators: Estimators, batch: Batch, i: int) -> int:
-    """Take lane i back to the line that absorbed it on its last step, and return that line."""
+def _find_line(medium: Medium, batch: Batch, i: int) -> None:
+    """Give lane i the line that absorbed it on its last step."""
+    n, opacities = batch.wholes, medium.opacities
+    depth, passed = opacities.line_depth[u(n[u(at.SHELL + i)])], n[u(at.PASSED + i)]
+    reached = depth[u(passed)] + batch.reals[u(at.LINE_TAU + i)]
+    n[u(at.LINE + i)] = line = search(depth, n[u(at.LINE + i)] + 1, passed + 1, reached) - 1
+    prefetch(opacities.line_position, line)
+    prefetch(opacities.line_state, line)
+
+
+@step
+def _absorb(
+    medium: Medium, estimators: Estimators, batch: Batch, i: int, line: int, state: int
+) -> None:
+    """Put the packet of lane i in the pool."""
+    f, pool, k = batch.reals, batch.pool, u(batch.counts[ABSORBED])
+    r2, z, position = f[u(at.R2 + i)], f[u(at.Z + i)], f[u(at.POSITION + i)]
+    pool.shell[k], pool.line[k], pool.state[k] = batch.wholes[u(at.SHELL + i)], line, state
+    pool.r2[k], pool.energy[k] = r2, f[u(at.ENERGY + i)]
+    pool.absorber[k] = absorber_tag(medium, estimators, line, r2, z, position)
+    batch.counts[ABSORBED] += 1
+
+
+@step
+def _stop_at_line(medium: Medium, estimators: Estimators, batch: Batch, i: int) -> None:
+    """Take lane i back to its line, which absorbs it."""
     f, n, opacities = batch.reals, batch.wholes, medium.opacities
-    shell, passed = u(n[u(at.SHELL + i)]), n[u(at.PASSED + i)]
-    depth = opacities.line_depth[shell]
-    reached = depth[u(passed)] + f[u(at.LINE_TAU + i)]
-    line = search(depth, n[u(at.LINE + i)] + 1, passed + 1, reached) - 1
-    old = f[u(at.OLD_POSITION + i)]
+    line, old = n[u(at.LINE + i)], f[u(at.OLD_POSITION + i)]
     shift = max(opacities.line_position[u(line)] - old, 0.0)
     share = min(shift / (f[u(at.POSITION + i)] - old + 1e-300), 1.0)
     z = f[u(at.OLD_Z + i)] + share * f[u(at.PATH + i)]
@@ -84,42 +105,66 @@ def _stop_at_line(medium: Medium, estimators: Estimators, batch: Batch, i: int) 
     f[u(at.POSITION + i)] = old + shift
     f[u(at.ENERGY + i)] += (1 - share) * (f[u(at.OLD_ENERGY + i)] - f[u(at.ENERGY + i)])
     spot = bin_of(opacities, old + shift * f[u(at.SPOT + i)])
-    estimators.path[shell, u(spot)] += np.int64(n[u(at.DEPOSIT + i)] * share)
-    return line
+    estimators.path[u(n[u(at.SHELL + i)]), u(spot)] += np.int64(n[u(at.DEPOSIT + i)] * share)
+    _absorb(medium, estimators, batch, i, line, opacities.line_state[u(line)])
 
 
 @step
 def _conclude(
     medium: Medium, estimators: Estimators, batch: Batch, i: int, stream: np.ndarray
 ) -> bool:
-    """Finish the step of an eventful lane, and say if it still holds its packet."""
-    f, n, opacities, pool = batch.reals, batch.wholes, medium.opacities, batch.pool
-    shell, crossing, k = n[u(at.SHELL + i)], n[u(at.CROSSING + i)], u(batch.counts[ABSORBED])
-    spot = u(n[u(at.CELL + i)]) // u(CELLS_PER_BIN)
-    if f[u(at.LINE_TAU + i)] < 0:
-        pool.line[k] = line = _stop_at_line(medium, estimators, batch, i)
-        pool.state[k] = opacities.line_state[u(line)]
-    elif crossing == at.TRIAL:
+    """Finish the step of an eventful lane that met no line. Say if it still holds its packet."""
+    f, n, opacities = batch.reals, batch.wholes, medium.opacities
+    shell, crossing = n[u(at.SHELL + i)], n[u(at.CROSSING + i)]
+    if crossing == at.TRIAL:
+        spot = u(n[u(at.CELL + i)]) // u(CELLS_PER_BIN)
         if f[u(at.KIND + i)] - f[u(at.THOMSON + i)] >= opacities.absorption[u(shell), spot]:
             return True
-        line = NO_LINE
-        pool.state[k] = continuum_state(medium, u(shell), spot, stream)
-    else:
-        z, position, energy = f[u(at.Z + i)], f[u(at.POSITION + i)], f[u(at.ENERGY + i)]
-        tags = f[u(at.EMITTER + i)], f[u(at.ABSORBER + i)]
-        if crossing:
-            leave(medium, estimators, shell + crossing, z, position, energy, tags)
-            return False
-        copies, energy = weigh(batch, shell, energy, f[u(at.IMPORTANCE + i)])
-        f[u(at.ENERGY + i)] = energy
-        for _ in range(copies - 1):
-            put_aside(batch, shell, n[u(at.LINE + i)], f[u(at.R2 + i)], z, position, energy, tags)
-        return copies > 0
-    pool.shell[k], pool.r2[k], pool.energy[k] = shell, f[u(at.R2 + i)], f[u(at.ENERGY + i)]
-    z, position = f[u(at.Z + i)], f[u(at.POSITION + i)]
-    pool.absorber[k] = absorber_tag(medium, estimators, line, pool.r2[k], z, position)
-    batch.counts[ABSORBED] += 1
-    return False
+        state = continuum_state(medium, u(shell), spot, stream)
+        _absorb(medium, estimators, batch, i, NO_LINE, state)
+        return False
+    z, position, energy = f[u(at.Z + i)], f[u(at.POSITION + i)], f[u(at.ENERGY + i)]
+    tags = f[u(at.EMITTER + i)], f[u(at.ABSORBER + i)]
+    if crossing:
+        leave(medium, estimators, shell + crossing, z, position, energy, tags)
+        return False
+    copies, energy = weigh(medium, batch, shell, energy, f[u(at.IMPORTANCE + i)])
+    f[u(at.ENERGY + i)] = energy
+    for _ in range(copies - 1):
+        put_aside(batch, shell, n[u(at.LINE + i)], f[u(at.R2 + i)], z, position, energy, tags)
+    return copies > 0
+
+
+@step
+def _finish(
+    medium: Medium, estimators: Estimators, batch: Batch, eventful: int, stream: np.ndarray
+) -> int:
+    """Finish the steps of the eventful lanes. List those that are now empty, and count them."""
+    f, n, opacities = batch.reals, batch.wholes, medium.opacities
+    stopped = others = empty = 0
+    for k in range(eventful):
+        n[u(at.STOPPED + stopped)] = n[u(at.OTHERS + others)] = i = n[at.EVENTFUL + k]
+        stopped += f[u(at.LINE_TAU + i)] < 0
+        others = k + 1 - stopped
+    for k in range(others):
+        i = n[at.OTHERS + k]
+        spot = (
+            n[u(at.SHELL + i)] * opacities.absorption.shape[1] + n[u(at.CELL + i)] // CELLS_PER_BIN
+        )
+        prefetch(opacities.absorption, spot)
+        prefetch(opacities.ionising, spot)
+        prefetch(opacities.ionising, spot + opacities.absorption.size)
+    for k in range(stopped):
+        _find_line(medium, batch, n[at.STOPPED + k])
+    for k in range(stopped):
+        _stop_at_line(medium, estimators, batch, n[at.STOPPED + k])
+    for k in range(others):
+        i = n[at.OTHERS + k]
+        n[u(at.FLAG + i)] = not _conclude(medium, estimators, batch, i, stream)
+    for k in range(eventful):
+        n[u(at.EVENTFUL + empty)] = i = n[at.EVENTFUL + k]
+        empty += n[u(at.FLAG + i)]
+    return empty
 
 
 @step
@@ -168,7 +213,7 @@ def batched_walk(
     """
     f, n, geometry = batch.reals, batch.wholes, medium.geometry
     last_position = medium.opacities.absorption.shape[1] - 0.01
-    active = 0
+    active, path_scale, batch.luck[0] = 0, SCALE / geometry.edges[0], 0.0
     batch.counts[:] = 0
     while True:
         # A roulette's survivor comes back to it, so its phase is fair only while many packets
@@ -182,12 +227,12 @@ def batched_walk(
         while active < at.LANES and _refill(medium, batch, active, packets, stream):
             active += 1
         if active == 0:
+            estimators.totals[LUCK] += np.int64(batch.luck[0] * SCALE)
             return
-        fly(f, n, active, geometry.relativity, SCALE / geometry.edges[0], last_position, stream)
-        for k in range(_sort_out(medium, estimators, importance, batch, active) - 1, -1, -1):
+        batch.luck[0] += fly(f, n, active, geometry.relativity, path_scale, last_position, stream)
+        eventful = _sort_out(medium, estimators, importance, batch, active)
+        for k in range(_finish(medium, estimators, batch, eventful, stream) - 1, -1, -1):
             i = n[u(at.EVENTFUL + k)]
-            if _conclude(medium, estimators, batch, i, stream):
-                continue
             if _refill(medium, batch, i, packets, stream):
                 continue
             active -= 1

@@ -14,7 +14,7 @@ import numpy as np
 from core_mc.atomic.model_atom import Atom
 from core_mc.constants import H_PLANCK, K_BOLTZMANN, SAHA_CONSTANT
 from core_mc.frequency import CELLS_PER_BIN
-from core_mc.kernel import kernel, vector_exp
+from core_mc.kernel import count_below, kernel, vector_exp
 from core_mc.kernel import unsigned as u
 from core_mc.plasma.balance import Gas
 from core_mc.plasma.continuum import emission_at
@@ -150,6 +150,31 @@ def _flows(
 
 
 @kernel
+def _invert(chains: np.ndarray) -> np.ndarray:
+    """Invert each 1 - P in place, by Gauss and Jordan. Its diagonal dominates, so no row moves."""
+    size = chains.shape[1]
+    padded = -(-size // 16) * 16  # whole rounds of a vectorised loop
+    a, pivot = np.zeros((size, padded)), np.empty(padded)
+    for chain in chains:
+        for i in range(u(size)):
+            for j in range(u(size)):
+                a[i, j] = chain[i, j]
+        for k in range(u(size)):
+            scale, a[k, k] = 1 / a[k, k], 1.0
+            for j in range(u(padded)):
+                pivot[j], a[k, j] = a[k, j] * scale, 0.0
+            for i in range(u(size)):
+                factor = -1.0 if i == k else a[i, k]
+                for j in range(u(padded)):
+                    a[i, j] -= factor * pivot[j]
+                a[i, k] = -factor * scale
+        for i in range(u(size)):
+            for j in range(u(size)):
+                chain[i, j] = a[i, j]
+    return chains
+
+
+@kernel
 def _last_states(
     visits: np.ndarray, ends: np.ndarray, cooling: np.ndarray, first: int, row: int, out: Weights
 ) -> None:
@@ -183,7 +208,8 @@ def _ultraviolet_lines(
     The share of its absorption that a line emits again, `returns` times its exit, is left to
     follow the new light. Otherwise a line that only scatters would hand on the old.
     """
-    first, end = np.searchsorted(lines.cell, np.array([0, out.passed.shape[1] * CELLS_PER_BIN]))
+    first = count_below(lines.cell, 0)
+    end = count_below(lines.cell, out.passed.shape[1] * CELLS_PER_BIN)
     for shell in range(shares.shape[0]):
         share, x = around.level_share[shell], shares[shell]
         for i in range(first, end):
@@ -215,7 +241,7 @@ def fill_atom(
     chain, ends, cooling = _flows(
         atom, lines, around, gas, *populations, rows, rank, recombination, out
     )
-    visits = np.linalg.inv(chain)
+    visits = _invert(chain)
     _last_states(visits, ends, cooling, atom.first, int(places.last_start[atom.first]), out)
     if out.passed.size:
         returns = np.einsum("sii->si", visits) / ends[:, 2]

@@ -19,13 +19,14 @@ FAINTEST = 30.0  # the largest boost for being faint
 
 
 def importance_map(
-    medium: Medium, nu: np.ndarray, intensity: np.ndarray, beta: float
+    medium: Medium, nu: np.ndarray, intensity: np.ndarray, beta: float, detail: float = 1.0
 ) -> np.ndarray:
     """Return the importance by shell and coarse bin, and a last column for the visual's mean.
 
     It is 1 in the deep layers, where a packet will yet forget its frequency. Further out it
     rises, most where J is faint, and it starts to rise deeper where little absorbs. Slow
     ejecta need more, because their Doppler shifts average the noise over fewer pixels.
+    `detail` multiplies the part that serves the spectrum alone.
     """
     width, thomson = np.diff(medium.geometry.edges)[:, None], medium.opacities.thomson[:, None]
     absorption = medium.opacities.absorption[:, :: 1 << COARSE_SHIFT]
@@ -37,7 +38,7 @@ def importance_map(
     thermalisation = depth_of(np.sqrt(3 * absorption * (absorption + thomson)))
     wavelength, share = C_LIGHT / nu[:: 1 << COARSE_SHIFT] / ANGSTROM, coarse_shares(intensity, nu)
     faintness = 1 / (share + 1 / FAINTEST)
-    wanted = np.interp(np.log(wavelength), np.log(KNOTS), WANTED)
+    wanted = detail * np.interp(np.log(wavelength), np.log(KNOTS), WANTED)
     colour = np.maximum(wanted * faintness * (0.023 / beta) ** 0.5, 1)
     deep = min(DEEP, depth[0])
     rise = np.clip(np.log(deep / depth) / np.log(max(deep / SHALLOW, 3)), 0, 1)

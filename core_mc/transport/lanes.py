@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_mc.frequency import BIN_WIDTH, CELLS_PER_BIN
-from core_mc.kernel import lean_kernel, log_near_one, step, vector_log
+from core_mc.kernel import lean_kernel, log_near_one, step, vector_log, vector_round
 from core_mc.transport.motion import aberrate, doppler, path_ratio, to_collision, to_edge
 from core_mc.transport.random import GOLDEN, fraction, scramble
 from core_mc.transport.tables import LONGEST_STEP
@@ -21,19 +21,20 @@ STRIDE = LANES + 8  # no power of two, lest the slices compete for the same cach
 # Real numbers. A packet: LINE_TAU is the Sobolev depth to cross before a line takes it.
 R2, Z, POSITION, ENERGY, LINE_TAU, EMITTER, ABSORBER = range(0, 7 * STRIDE, STRIDE)
 # Its shell, its last step, and that step's random numbers.
-INNER, OUTER, THOMSON, CHI = range(7 * STRIDE, 11 * STRIDE, STRIDE)
-P2, OLD_Z, OLD_POSITION, OLD_ENERGY, PATH, START = range(11 * STRIDE, 17 * STRIDE, STRIDE)
-TAU, KIND, MU, SPOT, IMPORTANCE = range(17 * STRIDE, 22 * STRIDE, STRIDE)
-# What the step does to its energy, its comoving path and its position.
-LOSS, RATIO, SHIFT, REALS = range(22 * STRIDE, 26 * STRIDE, STRIDE)
+INNER, OUTER, THOMSON, CHI, LEVER = range(7 * STRIDE, 12 * STRIDE, STRIDE)
+P2, OLD_Z, OLD_POSITION, OLD_ENERGY, PATH, START = range(12 * STRIDE, 18 * STRIDE, STRIDE)
+TAU, KIND, MU, SPOT, IMPORTANCE = range(18 * STRIDE, 23 * STRIDE, STRIDE)
+# What the step does to its energy, its comoving path, its position and its luck.
+LOSS, RATIO, SHIFT, LUCKY, REALS = range(23 * STRIDE, 28 * STRIDE, STRIDE)
 
 # Whole numbers. LINE is the next line to meet, and CROSSING the change of shell.
 SHELL, LINE, CELL, CROSSING, TALLY_BIN, DEPOSIT, PASSED = range(0, 7 * STRIDE, STRIDE)
-# What is to be tallied now, whether a lane is eventful, and the list of those that are.
-HELD, FLAG, EVENTFUL, WHOLES = range(7 * STRIDE, 11 * STRIDE, STRIDE)
+# What is to be tallied now, and whether a lane is eventful. Then lists: of those that are, of
+# those among them that a line stopped, and of the others.
+HELD, FLAG, EVENTFUL, STOPPED, OTHERS, WHOLES = range(7 * STRIDE, 13 * STRIDE, STRIDE)
 TRIAL = 1 << 20  # in place of a crossing: a collision that was no Thomson scattering
 
-WAITING, POOL = 16384, 256
+WAITING, POOL, PARTS, MOST_COPIES = 16384, 256, 256, 64
 LAUNCHED, ABSORBED = 1, 2
 # A packet is split or rouletted when its energy times the importance leaves this window.
 LIGHTEST, HEAVIEST = 0.4, 2.0
@@ -53,23 +54,44 @@ class Pool(NamedTuple):
     goes_on: np.ndarray
 
 
+class Parts(NamedTuple):
+    """The parts in which packets of the pool are emitted."""
+
+    energy: np.ndarray
+    position: np.ndarray
+    trial: np.ndarray  # scratch space, as are `going`, `row` and `bits`
+    packet: np.ndarray  # its place in the pool
+    shell: np.ndarray
+    state: np.ndarray
+    emitter: np.ndarray
+    going: np.ndarray
+    row: np.ndarray
+    bits: np.ndarray
+
+
 class Batch(NamedTuple):
     reals: np.ndarray
     wholes: np.ndarray
     waiting: np.ndarray  # for a lane: rows of shell, line, r², z, position, energy and the two tags
     counts: np.ndarray  # how many wait, were LAUNCHED, and are ABSORBED
     pool: Pool
+    parts: Parts
     phase: np.ndarray  # of the roulette, by shell
+    luck: np.ndarray  # one number: see `luck`
 
     @classmethod
     def empty(cls, shells: int) -> "Batch":
+        size = PARTS + MOST_COPIES
+        parts = *np.empty((3, size)), *np.empty((6, size), np.int32), np.empty(size, np.uint64)
         return cls(
             _aligned(np.full(REALS + 8, 0.01)),
             _aligned(np.zeros(WHOLES + 8, np.int64)),
             np.empty((2 * WAITING, 8)),
             np.zeros(3, np.int64),
             Pool(*np.empty((3, POOL + LANES)), *np.empty((6, POOL + LANES), np.int32)),
+            Parts._make(parts),
             np.empty(shells),
+            np.zeros(1),
         )
 
 
@@ -92,8 +114,8 @@ def fly(
     path_scale: float,
     last_position: float,
     stream: np.ndarray,
-) -> None:
-    """Move each packet to its next collision or edge, as if no line were in the way.
+) -> float:
+    """Move each packet to its next collision or edge as if no line were in the way, and sum `luck`.
 
     Short loops run faster than one long one, as the processor overlaps their rounds. Every
     lane gets a newly computed value, since a store to some lanes only is slow with AVX2.
@@ -127,7 +149,7 @@ def fly(
     for i in range(lanes):
         energy, loss = f[ENERGY + i], f[LOSS + i]
         mean = energy * (1 + loss) / 2 * f[RATIO + i]
-        n[DEPOSIT + i] = np.int64(mean * f[PATH + i] * path_scale)
+        n[DEPOSIT + i] = vector_round(mean * f[PATH + i] * path_scale)
         f[OLD_ENERGY + i], f[ENERGY + i] = energy, energy * loss
     for i in range(lanes):
         f[SHIFT + i] = max(-log_near_one(f[LOSS + i]), 0.0) / BIN_WIDTH
@@ -142,6 +164,14 @@ def fly(
         scattered = aberrate(math.sqrt(f[R2 + i]), f[MU + i], relativity)
         straight = f[OLD_Z + i] + f[PATH + i]
         f[Z + i] = scattered if scatters else straight
+        depth = f[CHI + i] * path_ratio(f[START + i], relativity) * f[PATH + i]
+        flight = depth * (1 - relativity * f[PATH + i] / 2) - (f[TAU + i] <= f[PATH + i])
+        turn = scatters * f[MU + i] * f[OUTER + i]
+        f[LUCKY + i] = f[OLD_ENERGY + i] * f[LEVER + i] * (turn + f[OLD_Z + i] * flight)
+    luck = 0.0
+    for i in range(active):
+        luck += f[LUCKY + i]
+    return luck
 
 
 @lean_kernel

@@ -11,7 +11,7 @@ from core_mc.kernel import Threads, lean_kernel
 from core_mc.plasma import continuum
 from core_mc.plasma.balance import PROTON
 from core_mc.plasma.continuum import FREE_FREE
-from core_mc.plasma.field import COARSE_SHIFT
+from core_mc.plasma.field import COARSE_SHIFT, coarse_shares
 from core_mc.plasma.lines import Sample
 from core_mc.plasma.metals import ions
 from core_mc.plasma.state import Physics, Plasma, thermalising
@@ -19,6 +19,7 @@ from core_mc.structure import Shells
 from core_mc.transport import chain, macro_atom
 from core_mc.transport.alias import fill_aliases
 from core_mc.transport.chain import OPAQUE
+from core_mc.transport.luck import prospects
 from core_mc.transport.tables import (
     FIRST_METAL,
     I_PACKET,
@@ -108,6 +109,14 @@ def _place(depth: np.ndarray, rank: np.ndarray, values: np.ndarray) -> None:
         depth[np.uint64(rank[i] + 1)] = min(values[i], OPAQUE)
 
 
+@lean_kernel
+def _accumulate(depths: np.ndarray) -> None:
+    for depth in depths:
+        total = 0.0
+        for i in range(depth.size):
+            depth[i] = total = total + depth[i]
+
+
 def _metals(shells: Shells, plasma: Plasma, lines: LineList, threads: Threads) -> np.ndarray:
     """Fill in the macro atoms and depths of the ions not in NLTE, and return their cooling."""
     metals = lines.sample.metals
@@ -186,7 +195,7 @@ def build_medium(
             data.continua, *columns, plasma.boltzmann, thomson, I_PACKET + 1
         )
     )
-    np.cumsum(lines.depth, axis=1, out=lines.depth)
+    _accumulate(lines.depth)
     tables = Chain(
         fill_aliases(lines.last_state, weights.last_state, places.last_start),
         places.last_start,
@@ -201,6 +210,7 @@ def build_medium(
         data.continua.gaunt,
     )
     absorption, ionising, emissivity = wait()
+    shares = coarse_shares(plasma.field.intensity, bins.nu)
     opacities = Opacities(
         thomson,
         absorption,
@@ -211,6 +221,7 @@ def build_medium(
         lines.depth,
         lines.state,
         lines.ion,
+        *prospects(shells.edges, thomson, absorption, lines.position, lines.depth, shares),
     )
     ultraviolet = weights.passed
     if ultraviolet.size:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from core_mc.kernel import step
-from core_mc.transport.random import uniform
+from core_mc.transport.random import fraction, random_bits
 
 
 @step
@@ -54,7 +54,7 @@ def emission_direction(r: float, from_line: bool, relativity: float, stream: np.
     Continua are isotropic in the comoving frame. Rays sweep through a line's resonance at
     a rate ∝ 1 + βμ', so that, by Kirchhoff's law, is how a line emits.
     """
-    mu = 2 * uniform(stream) - 1
-    if from_line:
-        mu = -mu if uniform(stream) < -relativity * r * mu else mu
+    bits = random_bits(stream)
+    mu = 2 * fraction(bits, 0, 31) - 1
+    mu = math.copysign(1.0, fraction(bits, 31, 31) + from_line * relativity * r * mu) * mu
     return aberrate(r, mu, relativity)

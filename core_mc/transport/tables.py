@@ -23,7 +23,7 @@ LONGEST_STEP = 0.008  # moves a packet by fewer than 16 bins, over which the maj
 
 # Tallies are integers in units of 1/SCALE, so their sum is the same in any order.
 SCALE = 2.0**32
-ESCAPED_LAB, ESCAPED, REABSORBED, COOLED, ESCAPED_COUNT = range(5)
+ESCAPED_LAB, ESCAPED, REABSORBED, COOLED, ESCAPED_COUNT, LUCK = range(6)
 
 
 def large_table(shape: tuple[int, ...], dtype: type) -> np.ndarray:
@@ -54,6 +54,8 @@ class Opacities(NamedTuple):
     line_state: np.ndarray
     # For the continuum and then each line: 0, 1 for hydrogen, or 2 more than its ion in the table.
     line_ion: np.ndarray
+    prospect: np.ndarray  # h of `luck`, by shell
+    lever: np.ndarray  # its g over the shell's outer radius, by shell and coarse bin
 
 
 class Chain(NamedTuple):
@@ -97,7 +99,7 @@ class Estimators(NamedTuple):
     activation: np.ndarray  # comoving energy that entered the chain, by shell and state
     escaped: np.ndarray  # observer-frame energy, by bin
     virtual: np.ndarray  # the same from virtual packets
-    totals: np.ndarray  # ESCAPED_LAB to ESCAPED_COUNT
+    totals: np.ndarray  # ESCAPED_LAB to LUCK
     # Empty, unless the `origins` of the escaping light are asked for.
     by_ion: np.ndarray  # emitted or absorbed, by line_ion and bin
     by_line: np.ndarray  # emitted times 1, β and β², and absorbed
@@ -107,7 +109,7 @@ class Estimators(NamedTuple):
         shells, bins = medium.opacities.absorption.shape
         states = medium.chain.last_offset.size
         large = [large_table((shells, size), np.int64) for size in (bins, lines + 1)]
-        small = [np.zeros(shape, np.int64) for shape in ((shells, states), bins, bins, 5)]
+        small = [np.zeros(shape, np.int64) for shape in ((shells, states), bins, bins, 6)]
         tagged = medium.opacities.line_ion.size * (ions > 0)
         small += [np.zeros(shape, np.int64) for shape in ((2, ions, bins), (tagged, 4))]
         return cls(*large, *small)

@@ -12,7 +12,7 @@ import numpy as np
 
 from core_mc.constants import ANGSTROM, C_LIGHT
 from core_mc.frequency import BIN_WIDTH
-from core_mc.kernel import kernel
+from core_mc.kernel import count_below, kernel
 from core_mc.kernel import unsigned as u
 from core_mc.transport.tables import Opacities
 
@@ -32,11 +32,11 @@ def diffuse(
 ) -> np.ndarray:
     """Return f by shell and bin, given f before the first bin and at the inner boundary."""
     shells, bins = passed.shape
-    width, volume = np.diff(edges), np.diff(edges**3) / 3
+    width, volume = edges[1:] - edges[:-1], (edges[1:] ** 3 - edges[:-1] ** 3) / 3
     centre = (edges[1:] + edges[:-1]) / 2
     forest = np.zeros((shells, bins))
     for s in range(shells):
-        for line in range(np.searchsorted(opacities.line_position, bins - 0.01)):
+        for line in range(count_below(opacities.line_position, bins - 0.01)):
             tau = opacities.line_depth[s, line + 1] - opacities.line_depth[s, line]
             forest[s, u(opacities.line_position[line])] += tau / (1 + tau) / BIN_WIDTH
     # With 2/3r added to χ, freely streaming light falls as 1/r².

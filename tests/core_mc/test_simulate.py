@@ -68,8 +68,9 @@ def test_cooler_model_adds_iron_and_calcium(reference, cool):
     )
 
 
-def test_energy_in_equals_energy_out(reference, cool):
-    for model in (reference, cool):
+def test_energy_in_equals_energy_out():
+    """The roulettes leave a noise of 0.3/√packets in the balance."""
+    for model in (simulate(REFERENCE), simulate(COOL, noise=0.015)):
         assert sum(model.energy.values()) == approx(1, abs=0.002)
         assert model.energy["expansion"] > 0.008  # so the balance would fail without it
 

@@ -41,12 +41,13 @@ def test_each_known_feature_goes_to_its_ion(model):
             assert max(ions, key=lambda name: power(light[name], *span)) == ion
 
 
-def test_they_are_the_last_interactions_of_a_plain_walks_escaped_packets(model):
+def test_they_are_the_last_interactions_of_a_plain_walks_escaped_packets():
     """No packet is split, pooled or batched there, and no formal integral sets the spectrum."""
     settings = replace(SMALL, walk="plain", splitting=False, synthesis="escaped")
     plain = simulate(COOL, settings, noise=0.2, seed=1, contributions=True).contributions
+    fast = simulate(COOL, SMALL, noise=0.02, contributions=True).contributions
     for kind in ("emitted", "absorbed"):
-        ours, theirs = getattr(model.contributions, kind), getattr(plain, kind)
+        ours, theirs = getattr(fast, kind), getattr(plain, kind)
         for name, span in (*FEATURES.items(), ("continuum", (3500, 9500))):
             assert power(ours[name], *span) == approx(power(theirs[name], *span), rel=0.15), name
 

@@ -6,10 +6,12 @@ python benchmarks/left_out.py SAMPLE LESSONS --out DIR
 It writes DIR/NAME/results.json. A well-dated supernova is also fitted with only its spectrum
 nearest day 18, into DIR/NAME-single. A sharply dated one is fitted as if it had been found the
 night before its first spectrum, into DIR/NAME-late. Distances are scored about the sample's own
-mean, for those that have a `z_cmb`. Run it again to resume.
+mean, for those that have a `z_cmb`. Those with a `distance_mpc` are compared with it, once
+all are fitted. Run it again to resume.
 """
 
 import argparse
+import csv
 import json
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -67,7 +69,9 @@ TRIALS = {
 def fitted(supernova: Supernova, folder: Path, lessons: Path, emulator: Any) -> dict[str, Any]:
     path = folder / "results.json"
     if not path.exists():
-        result = xiphot.distance(supernova, emulator=emulator, settings={"lessons": lessons})
+        result = xiphot.distance(
+            supernova, emulator=emulator, threads=1, settings={"lessons": lessons}
+        )
         with atomic_path(path) as draft:
             draft.write_text(to_json(result.to_dict()))
     return json.loads(path.read_text())
@@ -116,6 +120,38 @@ def of_epochs(results: Results) -> list[tuple[str, str]]:
     ]
 
 
+def of_models(results: Results) -> list[tuple[str, str]]:
+    epochs = [epoch for result in results.values() for epoch in result["epochs"]]
+    misfit = np.array([epoch["misfit"]["rms"] for epoch in epochs])
+    phase = np.digitize([epoch["parameters"]["age_days"]["median"] for epoch in epochs], [12, 25])
+    medians = [np.median(misfit), *(np.median(misfit[phase == i]) for i in range(3))]
+    title = f"misfit of {len(epochs)} spectra: all; to day 12; to day 25; later"
+    rows = [(title, "; ".join(f"{x:.1%}" for x in medians))]
+    for name in ("delta_days", "shell"):
+        values = [result["parameters"][name]["median"] for result in results.values()]
+        found = np.percentile(values, [50, 0, 100])
+        rows.append((f"{name}: median; least; most", "; ".join(f"{x:.1f}" for x in found)))
+    for term in next(iter(results.values()))["error_budget_mpc"]:
+        shares = [
+            x["error_budget_mpc"][term] / x["distance_mpc"]["median"] for x in results.values()
+        ]
+        rows.append((f"median error from {term}", f"{np.median(shares):.1%}"))
+    return rows
+
+
+def against_hosts(results: Results, index: Path) -> str:
+    rows = csv.DictReader(index.read_text("utf-8-sig").splitlines())
+    logs = [
+        np.log(results[row["name"]]["distance_mpc"]["median"] / float(row["distance_mpc"]))
+        for row in rows
+        if row.get("distance_mpc") and row["name"] in results
+    ]
+    if len(logs) < 3:
+        return "too few"
+    scatter = np.std(logs, ddof=1)
+    return f"{len(logs)}; {np.mean(logs):+.1%} ± {scatter / len(logs) ** 0.5:.1%}; {scatter:.1%}"
+
+
 def of_dates(results: Results, sample: Sample) -> str:
     errors, pulls = [], []
     for name, result in results.items():
@@ -156,6 +192,7 @@ def report(results: Results, late: Results, single: Results, sample: Sample) -> 
     print_table("The Hubble flow", ["fits", "number; scatter; median error; χ² a degree"], rows)
     rows = [
         *of_epochs(results),
+        *of_models(results),
         ("hidden dates: number; mean; rms; in sigma", of_dates(late, sample)),
     ]
     print_table(f"{len(results)} supernovae", ["score", "value"], rows)
@@ -180,7 +217,10 @@ def main() -> None:
                     where = options.out / f"{name}{suffix}", options.lessons / f"{name}.json"
                     jobs[name] = pool.submit(fitted, change(supernova), *where, options.emulator)
             trials.append(jobs)
-    report(*({name: job.result() for name, job in jobs.items()} for jobs in trials), sample)
+    results, late, single = ({name: job.result() for name, job in x.items()} for x in trials)
+    report(results, late, single, sample)
+    hosts = against_hosts(results, options.sample / "index.csv")
+    print(f"Against the hosts' distances (number; mean; scatter): {hosts}")
     print(of_ages(sample, options.lessons, options.emulator))
 
 

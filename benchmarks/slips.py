@@ -2,7 +2,7 @@
 
 python benchmarks/slips.py SAMPLE [--lessons FOLDER] [--every 2]
 
-SAMPLE is a folder as for the builder of trained priors, and FOLDER holds those learnt without each
+SAMPLE is a folder as for the builder of trained priors, and FOLDER holds those trained without each
 supernova. A slip is harmless if the distance moves by under 10%, and caught if the fit is refused,
 or if its verdict is doubtful or worse and a warning names the cause. The warnings rest on the
 optimum, so these fits take the normal approximation there. Run it again to resume.

@@ -3,18 +3,22 @@
 python tests/support/release_record.py tests/releases/NAME
 """
 
+import contextlib
 import inspect
 import json
 import sys
 from pathlib import Path
 
+import numpy as np
 import typer
 from toy_atmosphere import toy_grid
 
 import xiphot
 from core_mc.grid.storage import write_manifest, write_models
+from inference.lessons import lessons_for, load_lessons, save_lessons
 from xiphot.cli.commands import app
 from xiphot.readers import read_supernova
+from xiphot.sample.folder import SampleFolder
 
 FIVE = (17000, 2.5e-14, 10, 7000, 1)
 SUPERNOVA = """format_version = 1
@@ -73,7 +77,44 @@ def json_keys(folder):
         "fit": xiphot.fit(folder / "spectrum.csv", 0.01, frame="rest", max_steps=10).to_dict(),
         "distance": xiphot.distance(folder / "supernova.toml", max_steps=10).to_dict(),
     }
+    if (folder / "hubble").exists():
+        results["plan"] = xiphot.plan(folder / "result").to_dict()
     return {key for name, result in results.items() for key in keys(result, name)}
+
+
+def later_contents(folder):
+    """Numbers from the kinds of file that are kept from the third release on."""
+    from astropy.table import Table
+
+    priors, result = load_lessons(folder / "lessons.json"), xiphot.load_result(folder / "result")
+    (record,) = folder.glob("hubble/supernovae/*/fit.json")
+    (fit,) = (
+        SampleFolder(folder / "hubble", [json.loads(record.read_text())["key"]]).known().values()
+    )
+    arrays = (
+        *priors.population,
+        *priors.shells,
+        priors.residuals.spectrum,
+        priors.residuals.colours,
+    )
+    return {
+        "lessons": [priors.level, priors.xi_scatter, *map(np.sum, arrays)],
+        "result": [
+            *result.distance_mpc,
+            *(result.samples[name].sum() for name in ("ebv", "shell", "level")),
+            result.epochs[0].samples["v_ph"].sum(),
+            np.nansum(result.epochs[0].spectrum.model),
+            len(result.light_curves),
+            len(result.cautions),
+            result.forecast.mjd.sum(),
+        ],
+        "hubble": [
+            *fit.distance_mpc,
+            fit.log_distance.sum(),
+            *xiphot.load_result(record.parent).distance_mpc,
+            *Table.read(folder / "hubble" / "supernovae.ecsv")["z_cmb"],
+        ],
+    }
 
 
 def contents(folder):
@@ -98,6 +139,8 @@ def contents(folder):
             supernova.spectra[0].wavelength.sum(),
         ],
     }
+    if (folder / "hubble").exists():
+        values |= later_contents(folder)
     return {name: [float(number) for number in numbers] for name, numbers in values.items()}
 
 
@@ -128,6 +171,12 @@ def store(folder):
     short = FitSettings(walkers=16, max_steps=10)
     supernova = read_supernova(folder / "supernova.toml")
     tailored_distance(supernova, settings=short, chain=ChainFile(folder / "chain.nc"))
+
+    save_lessons(lessons_for(xiphot.load_emulator()), folder / "lessons.json")
+    (folder / "sample.csv").write_text("file,z_cmb\nsupernova.toml,0.011\n")
+    with contextlib.chdir(folder):  # so that no file names the folder
+        xiphot.distance("supernova.toml", walkers=16, max_steps=10, out="result")
+        xiphot.hubble("sample.csv", walkers=16, max_steps=10, workers=1, out="hubble")
 
 
 if __name__ == "__main__":

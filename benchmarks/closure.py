@@ -195,6 +195,7 @@ def summary(outcomes: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
         error = scale(median) - scale(truth)
         table[name] = {
             "coverage": float(np.mean((low <= truth) & (truth <= high))),
+            "rms_pull": float(np.sqrt(np.mean((2 * error / (scale(high) - scale(low))) ** 2))),
             "bias": float(error.mean()),
             "bias_error": float(error.std() / np.sqrt(max(error.size - 1, 1))),
             "typical_error": float(np.percentile(np.abs(error), 68)),
@@ -216,10 +217,13 @@ def print_summary(title: str, outcomes: list[dict[str, Any]]) -> None:
         form = {"ebv": ".3f", "explosion_mjd": ".2f"}.get(name, ".2%")
         bias = f"{row['bias']:+{form}} ± {row['bias_error']:{form}}"
         errors = (f"{row[key]:{form}}" for key in ("typical_error", "stated_error"))
-        rows.append([f"`{name}`", f"{row['coverage']:.0%}", bias, *errors])
-    rows.append(["all", f"{np.mean([row['coverage'] for row in table.values()]):.0%}", "", "", ""])
+        rows.append(
+            [f"`{name}`", f"{row['coverage']:.0%}", bias, *errors, f"{row['rms_pull']:.2f}"]
+        )
+    rows.append(["all", f"{np.mean([row['coverage'] for row in table.values()]):.0%}", *[""] * 4])
     converged = sum(one["converged"] for one in outcomes)
     header = ["parameter", "truth inside", "bias", "68% of errors within", "median stated error"]
+    header += ["rms of the error over the stated one"]
     print_table(f"{title}: {len(outcomes)} fits, {converged} converged", header, rows)
     codes = [code for one in outcomes for code in set(one["warnings"])]
     print("\nWarnings:", {code: codes.count(code) for code in sorted(set(codes))})

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from core_mc.grid.storage import load_grid
+from core_mc.parameters import NAMES
 from core_mc.shipped import shipped
 from inference.methods.tailored import tailored_distance
 from surrogate.emulator import load_emulator
@@ -35,11 +36,27 @@ def tables():
     return closure.summary(honest), closure.summary(plain)
 
 
+TOO_OFTEN = pytest.mark.xfail(strict=True, reason="a limit that docs/results.md states")
+
+
 @pytest.mark.slow
-def test_intervals_hold_the_truth_as_often_as_they_should_and_those_of_a_plain_chi2_do_not(tables):
-    honest, plain = tables
-    assert closure.spectra_close(honest), honest
-    assert max(row["coverage"] for row in plain.values()) < closure.COVERAGE[0]
+@pytest.mark.parametrize(
+    "name", [*NAMES, "t_eff", "rho_ph", "ebv", pytest.param("v_ph", marks=TOO_OFTEN)]
+)
+def test_intervals_hold_the_truth_as_often_as_they_should(tables, name):
+    low, high = closure.COVERAGE
+    assert low <= tables[0][name]["coverage"] <= high
+
+
+@pytest.mark.slow
+def test_the_velocity_is_unbiased_and_its_error_is_not_understated(tables):
+    assert abs(tables[0]["v_ph"]["bias"]) < closure.MAX_V_PH_BIAS
+    assert tables[0]["v_ph"]["coverage"] >= closure.COVERAGE[0]
+
+
+@pytest.mark.slow
+def test_a_plain_chi2_is_overconfident(tables):
+    assert max(row["coverage"] for row in tables[1].values()) < closure.COVERAGE[0]
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ python benchmarks/left_out.py SAMPLE LESSONS --out DIR
 It writes DIR/NAME/results.json. A well-dated supernova is also fitted with only its spectrum
 nearest day 18, into DIR/NAME-single. A sharply dated one is fitted as if it had been found the
 night before its first spectrum, into DIR/NAME-late. Distances are scored about the sample's own
-mean, for those that have a `z_cmb`. Those with a `distance_mpc` are compared with it, once
+mean, for those with a `z_cmb` above 0.008. Those with a `distance_mpc` are compared with it, once
 all are fitted. Run it again to resume.
 """
 
@@ -26,7 +26,7 @@ from studies import print_table
 import xiphot
 from core_mc.constants import C_KM_S
 from core_mc.files import atomic_path
-from inference.learning.scatter import PECULIAR_KM_S, hubble_residual
+from inference.learning.scatter import LEAST_REDSHIFT, PECULIAR_KM_S, hubble_residual
 from inference.methods.one_spectrum import fit_spectrum
 from inference.observations import Explosion, Supernova
 from inference.settings import FitSettings
@@ -85,7 +85,7 @@ def in_the_flow(results: Results, sample: Sample) -> str:
     """The errors leave out the zero point, which cannot add to a scatter."""
     rows = []
     for name, result in results.items():
-        if z := sample.redshifts[name]:
+        if (z := sample.redshifts[name]) > LEAST_REDSHIFT:
             distance, level = result["distance_mpc"], result["parameters"]["level"]
             own = (
                 np.log(distance["high"] / distance["low"]) ** 2

@@ -21,7 +21,10 @@ def _trajectory(local: Any, metric: jax.Array, leap: Leap, stride: jax.Array, co
         found = gradient(u)
         return jax.numpy.where(jax.numpy.isfinite(found), found, 0.0)
 
-    return jax.lax.fori_loop(0, count, lambda _, leap: leapfrog(force, metric, leap, stride), leap)
+    def step(number: jax.Array, leap: Leap) -> Leap:
+        return leapfrog(force, metric, leap, stride * (number > 0))  # the first finds the force
+
+    return jax.lax.fori_loop(0, count + 1, step, leap)
 
 
 def _single(arrays: Any) -> Any:

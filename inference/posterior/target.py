@@ -35,7 +35,7 @@ def target_of(problem: Problem, model: Model) -> Target:
 
         def force(u: np.ndarray) -> np.ndarray:
             still = np.zeros((len(u), 1))
-            return trajectory(np.eye(problem.size), Leap(u, 0 * u, 0 * u), still, 1).force
+            return trajectory(np.eye(problem.size), Leap(u, 0 * u, 0 * u), still, 0).force
 
         return Target(log_probability, force, problem.size, trajectory)
 

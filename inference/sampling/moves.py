@@ -48,7 +48,7 @@ def leapfrog(force: Callable, metric: Any, leap: Leap, stride: Any) -> Leap:
 class Target(NamedTuple):
     """The first two take (walker, u). The chain is exact even if `force` is not ∇ ln p.
 
-    trajectory: a quicker way to take a number of `leapfrog` steps.
+    trajectory: a quicker way to take a number of `leapfrog` steps. It finds the first force.
     near: the same posterior, with a force that is truest about some draws.
     """
 
@@ -155,12 +155,13 @@ class LeapAndJump(emcee.moves.Move):
         stride = self.stride * np.exp(random.uniform(*np.log(STRIDES), (len(u), 1)))
         # A few short strides free a walker from a place that is much narrower than the rest.
         stride[random.random(len(u)) < 0.1] /= 4
-        start = end = Leap(u, random.standard_normal(u.shape), target.force(u))
+        start = end = Leap(u, random.standard_normal(u.shape), 0 * u)
         most = LEAPS[1] if target.size > FEW else LEAPS[0]
         count = min(max(round(self.duration / self.stride), LEAPS[0]), most)
         if target.trajectory:
             end = target.trajectory(self.metric, start, stride, count)
         else:
+            end = start._replace(force=target.force(u))
             for _ in range(count):
                 end = leapfrog(target.force, self.metric, end, stride)
         return target.state(end.u), (start.momentum**2 - end.momentum**2).sum(axis=1) / 2

@@ -24,7 +24,7 @@ def blocks(language):
 
 
 COPY, INIT, INSPECT, FIT, CHECK = (x.removeprefix("xiphot ") for x in blocks("sh"))
-(EXPLOSION, REDDENING), (NOTES, VERDICT) = blocks("toml"), blocks("text")
+(EXPLOSION, REDDENING), (NOTES,) = blocks("toml"), blocks("text")
 
 
 @pytest.fixture
@@ -62,16 +62,18 @@ def test_the_files_are_read_and_the_optimum_lies_as_the_page_says(cli, drafted):
     )
     assert_as_quoted(result.distance_mpc)
     assert result.explosion_mjd.median == approx(59999.9, abs=0.15)
-    assert result.verdict.message == VERDICT
+    assert set(dict(result.cautions)) <= {"atypical"}
+    assert result.settings["typicality"] == approx(0.003, rel=0.3)
 
 
 @pytest.mark.slow
 def test_the_two_fits_give_what_the_page_says(cli, drafted):
     fitted = cli(FIT)
-    assert fitted.status == 0 and VERDICT in fitted.out
+    assert fitted.status == 0
     result = xiphot.load_result(FIT.split()[-1])
     distance = result.distance_mpc
     assert_as_quoted(distance)
+    assert set(dict(result.cautions)) <= {"atypical"}
     shares = [result.error_budget[x] / distance.median for x in ("scatter", "level", "dust")]
     assert shares == approx([0.08, 0.06, 0.03], abs=0.012)
     variants = [x.distance_mpc.median for x in result.robustness if x.distance_mpc]

@@ -1,6 +1,6 @@
 """Closure: fits to mock observations of Monte Carlo models that the emulator never saw.
 
-python benchmarks/closure.py [--spectra 120] [--controls 30] [--distorted 40] [--supernovae 24]
+python benchmarks/closure.py [--spectra 120] [--controls 90] [--distorted 40] [--supernovae 24]
 
 Run it again to resume. It exits with status 1 if a target is missed.
 """
@@ -233,7 +233,7 @@ def main() -> int:
     parser = options(__doc__)
     parser.add_argument("--grid", type=Path, help="the shipped one by default")
     parser.add_argument("--spectra", type=int, default=120)
-    parser.add_argument("--controls", type=int, default=30)
+    parser.add_argument("--controls", type=int, default=90)
     parser.add_argument("--distorted", type=int, default=40)
     parser.add_argument("--supernovae", type=int, default=24)
     arguments = parser.parse_args()

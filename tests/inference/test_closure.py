@@ -15,25 +15,23 @@ from surrogate.emulator import load_emulator
 from xiphot.readers import read_supernova
 
 
-def test_a_dozen_unseen_models_are_recovered_within_their_errors():
+def summary_of(count, settings=None):
     emulator, models = load_emulator(), closure.unseen_models(load_grid())
-    table = closure.summary([closure.fit_mock_spectrum(emulator, models, i) for i in range(12)])
+    fits = [closure.fit_mock_spectrum(emulator, models, i, settings) for i in range(count)]
+    closure.print_summary("Spectra", fits)
+    return closure.summary(fits)
+
+
+def test_a_dozen_unseen_models_are_recovered_within_their_errors():
+    table = summary_of(12)
     low, high = closure.COVERAGE
     assert low <= np.mean([row["coverage"] for row in table.values()]) <= high, table
     assert abs(table["v_ph"]["bias"]) < closure.MAX_V_PH_BIAS, table
 
 
 @pytest.fixture(scope="module")
-def tables():
-    emulator = load_emulator()
-    models = closure.unseen_models(load_grid())
-    honest = [closure.fit_mock_spectrum(emulator, models, i) for i in range(120)]
-    plain = [
-        closure.fit_mock_spectrum(emulator, models, i, closure.OVERCONFIDENT) for i in range(30)
-    ]
-    closure.print_summary("Spectra", honest)
-    closure.print_summary("Control", plain)
-    return closure.summary(honest), closure.summary(plain)
+def table():
+    return summary_of(120)
 
 
 TOO_OFTEN = pytest.mark.xfail(strict=True, reason="a limit that docs/results.md states")
@@ -43,20 +41,21 @@ TOO_OFTEN = pytest.mark.xfail(strict=True, reason="a limit that docs/results.md 
 @pytest.mark.parametrize(
     "name", [*NAMES, "t_eff", "rho_ph", "ebv", pytest.param("v_ph", marks=TOO_OFTEN)]
 )
-def test_intervals_hold_the_truth_as_often_as_they_should(tables, name):
+def test_intervals_hold_the_truth_as_often_as_they_should(table, name):
     low, high = closure.COVERAGE
-    assert low <= tables[0][name]["coverage"] <= high
+    assert low <= table[name]["coverage"] <= high
 
 
 @pytest.mark.slow
-def test_the_velocity_is_unbiased_and_its_error_is_not_understated(tables):
-    assert abs(tables[0]["v_ph"]["bias"]) < closure.MAX_V_PH_BIAS
-    assert tables[0]["v_ph"]["coverage"] >= closure.COVERAGE[0]
+def test_the_velocity_is_unbiased_and_its_error_is_not_understated(table):
+    assert abs(table["v_ph"]["bias"]) < closure.MAX_V_PH_BIAS
+    assert table["v_ph"]["coverage"] >= closure.COVERAGE[0]
 
 
 @pytest.mark.slow
-def test_a_plain_chi2_is_overconfident(tables):
-    assert max(row["coverage"] for row in tables[1].values()) < closure.COVERAGE[0]
+def test_a_plain_chi2_is_overconfident():
+    table = summary_of(90, closure.OVERCONFIDENT)
+    assert max(row["coverage"] for row in table.values()) < closure.COVERAGE[0]
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from surrogate.emulator import SCALARS, Emulator
 AGES = np.geomspace(7.0, 35.0, 12)  # d
 BANDS = ("BV", "BVI", "VI")
 # The sigma in ln D among the forms, from `benchmarks/simulated.py forms`.
-FORMS = 0.047
+FORMS = 0.050
 # It lacks physics that is not in doubt: its metal lines only scatter, and most of its metals are in
 # LTE. Its models also have low densities (Vogl et al. 2019, Sect. 7), which tailored EPM fits.
 SUPERSEDED = "e96"

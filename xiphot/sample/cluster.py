@@ -1,5 +1,6 @@
 """Running the fits on Dask."""
 
+import gc
 from collections.abc import Generator
 from concurrent.futures import CancelledError
 from functools import partial
@@ -23,6 +24,8 @@ def run_jobs(
     died = Failure("Every worker that tried it died, perhaps for lack of memory.")
     with client_for(workers, scheduler, len(todo)) as client:
         try:
+            if scheduler is None:  # our own workers collect garbage as rarely as this process
+                client.run(gc.set_threshold, *gc.get_threshold())
             for key, outcome in as_finished(client, tasks, one_a_worker=True):
                 yield key, outcome or died
         except (CancelledError, OSError, ImportError) as error:

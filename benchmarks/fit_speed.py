@@ -2,6 +2,9 @@
 
 python benchmarks/fit_speed.py [--baseline PYTHON] [--cases hubble --sample TABLE]
 
+The cases `forty` and `erratic` are mocks with 40 spectra. The first evolves smoothly, and the
+second jumps from night to night, which the population model does not expect.
+
 The first run has an empty cache of compiled code. Of the later ones, the median is given. A
 baseline is another install of xiphot, whose runs alternate with this one's.
 """
@@ -23,14 +26,15 @@ from core_mc.shipped import shipped
 from inference.observations import MAX_NIGHTS
 from surrogate.emulator import load_emulator
 
-CASES = ("fit", "demo", "forty", "hubble")
+CASES = ("fit", "demo", "forty", "erratic", "hubble")
 SPECTRUM = shipped("sn1999em", "1999-11-09.csv")
 
 
-def most_spectra(folder: Path) -> Path:
+def most_spectra(folder: Path, erratic: bool) -> Path:
     """Write a mock supernova with as many nights as a fit takes, and return its file."""
+    folder.mkdir()
     random, emulator = np.random.default_rng(0), load_emulator()
-    models = mock_atmospheres(random, np.linspace(8, 38, MAX_NIGHTS).tolist())
+    models = mock_atmospheres(random, np.linspace(8, 38, MAX_NIGHTS).tolist(), erratic)
     spectra = [distorted(np.exp(emulator.predict(x).log_luminosity), seed=0) for x in models]
     ages = [float(emulator.predict(x).age_days) for x in models]
     mock = mock_supernova(ages, spectra, random, redshift=0.01, distance_mpc=45.0)
@@ -55,8 +59,9 @@ def main() -> None:
     add_yardstick(parser)
     parser.add_argument("--baseline", metavar="PYTHON", help="of an install to time beside this")
     parser.add_argument("--sample", type=Path, help="a table of supernovae, for `hubble`")
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES[:3])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES[:4])
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--out", type=Path, help="keep the results in this new folder")
     options = parser.parse_args()
     if "hubble" in options.cases and not options.sample:
         parser.error("The case hubble needs --sample.")
@@ -65,11 +70,13 @@ def main() -> None:
     installs = {name: os.path.abspath(python) for name, python in installs.items() if python}
     rows = []
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
-        folder = Path(name)
+        folder = (options.out or Path(name) / "results").resolve()
+        folder.mkdir(parents=True)
         commands = {
             "fit": ["fit", SPECTRUM, "--redshift=0.0024", "--frame=rest", "--flux=flattened"],
             "demo": ["demo"],
-            "forty": ["distance", most_spectra(folder)],
+            "forty": ["distance", most_spectra(folder / "smooth", erratic=False)],
+            "erratic": ["distance", most_spectra(folder / "erratic", erratic=True)],
             "hubble": ["hubble", options.sample and options.sample.resolve()],
         }
         stack.enter_context(contextlib.chdir(folder))  # so that each imports its own xiphot

@@ -68,15 +68,18 @@ def mock_spectrum(
 
 
 def mock_atmospheres(
-    random: np.random.Generator, ages: Sequence[float] = (9.0, 15.0, 22.0)
+    random: np.random.Generator, ages: Sequence[float] = (9.0, 15.0, 22.0), erratic: bool = True
 ) -> list[Parameters]:
-    """A supernova that cools, slows and flattens with age, at one metallicity."""
+    """A supernova that cools, slows and flattens with age, at one metallicity.
+
+    An erratic one also jumps from each date to the next, by up to 8% in T_inner and 1 in n.
+    """
     metallicity, speed = np.exp(random.uniform(*np.log([0.3, 2.0]))), random.uniform(0.8, 1.2)
     atmospheres = []
     for age in np.array(ages) * random.uniform(0.9, 1.15):
-        t_inner = 20000.0 * (age / 9) ** -0.45 * random.uniform(0.92, 1.08)
+        t_inner = 20000.0 * (age / 9) ** -0.45 * (random.uniform(0.92, 1.08) if erratic else 1)
         velocity = 9500.0 * speed * (age / 9) ** -0.45
-        index = 11.5 * (age / 9) ** -0.25 + random.uniform(-1, 1)
+        index = 11.5 * (age / 9) ** -0.25 + (random.uniform(-1, 1) if erratic else 0)
         density = age_days(1.0, index, velocity) / age
         atmospheres.append(
             Parameters(*map(float, (t_inner, density, index, velocity, metallicity)))

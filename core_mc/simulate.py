@@ -36,13 +36,23 @@ GROWTH = 1.2  # from one detailed walk to the next, at most
 PACKETS_PER_GAS = 10000  # the fewest from which a gas without a front is solved anew
 
 
+def needs_calming(atmosphere: Atmosphere, history: Sequence[Iteration]) -> bool:
+    """Say whether the front needs calming.
+
+    Momentum makes every cool front overshoot once in the first iterations, which does not count:
+    held back at that point, it would creep to its place too slowly to be seen drifting.
+    """
+    later = history[FEWEST_ROUGH:]
+    return bool(atmosphere.momentum and later and rings(later))
+
+
 def _settle(atmosphere: Atmosphere, history: list[Iteration], limit: int, tick: Progress) -> None:
     """Iterate with few packets: on coarse shells until nothing drifts, and then on all."""
     rough = min(MOST_SETTLING, limit) - FINE_WALKS  # the last walk on coarse shells
     fewest = FEWEST_ROUGH
     while len(history) < rough + FINE_WALKS:
         count = len(history) + 1
-        if atmosphere.momentum and count > FEWEST_ROUGH and rings(history[1:]):
+        if needs_calming(atmosphere, history):
             atmosphere.calm()
             fewest = count + CALMING_WALKS
         if fewest <= count < rough and not drift(history[-6:], SETTLING_TOLERANCE):
@@ -114,7 +124,7 @@ def _average(
         iteration = atmosphere.iterate(packets, DAMPING, settled=True, move=front)
         history.append(iteration)
         kept.append(iteration)
-        if atmosphere.momentum and rings(history[1:]) and len(history) < settings.max_iterations:
+        if needs_calming(atmosphere, history) and len(history) < settings.max_iterations:
             _calm(atmosphere, history)
             kept, needed = [], guess
             continue

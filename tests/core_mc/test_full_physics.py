@@ -12,7 +12,7 @@ from core_mc.convergence import rings
 from core_mc.kernel import Threads
 from core_mc.parameters import Parameters
 from core_mc.settings import Settings
-from core_mc.simulate import simulate
+from core_mc.simulate import needs_calming, simulate
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.transport.importance import importance_map
 from core_mc.transport.medium import build_medium
@@ -76,3 +76,13 @@ def test_a_front_rings_if_it_turns_back_and_not_if_it_creeps():
 
     assert rings(walks(25, 15, 8, 5, 3.4, 4.1, 7.1))
     assert not rings(walks(25, 15, 8, 5, 5.3, 4.9, 5.4))
+
+
+def test_only_a_front_that_goes_on_swinging_is_calmed():
+    """The depths of the boundary in a cool model that settles by itself, and in a dense one."""
+    cool = 47, 46, 41, 31, 23, 20, 22, 27, 32, 36, 37, 36, 35, 34, 33, 32, 31
+    dense = 32, 29, 23, 14, 9, 8, 9, 10, 8, 5, 4, 6, 10
+    for depths, calmed in ((cool, False), (dense, True)):
+        history = [SimpleNamespace(depth=[depth]) for depth in depths]
+        assert rings(history)
+        assert needs_calming(SimpleNamespace(momentum=1.0), history) == calmed

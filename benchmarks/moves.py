@@ -2,8 +2,8 @@
 
 python benchmarks/moves.py [--seconds 20]
 
-Each starts from the same cloud, and the first third of its chain is left out, as is the time to
-compile. The stock moves get the posterior without its gradient, and three walkers a dimension.
+Each starts from draws of an ordinary fit. The first third of its chain is left out, as is the time
+to compile. The stock moves get the posterior without its gradient, and three walkers a dimension.
 BlackJAX's samplers, which run if it is installed, get the exact gradient and our metric. A chain
 that is shorter than 50 autocorrelation times understates that time, which flatters its move.
 """
@@ -25,7 +25,7 @@ from inference.posterior.named import LogProbability
 from inference.posterior.optimum import find_optimum
 from inference.posterior.target import target_of
 from inference.sampling.moves import LeapAndJump
-from inference.sampling.sampler import autocorrelation_time
+from inference.sampling.sampler import Run, autocorrelation_time, sample
 from inference.settings import FitSettings
 from surrogate.emulator import load_emulator
 from xiphot.readers import read_supernova
@@ -71,7 +71,9 @@ def main() -> None:
     supernova = read_supernova(shipped("sn1999em", "sn1999em.toml"))
     problem, _ = supernova_problem(supernova, None, FitSettings(), load_emulator())
     fit, optima = find_optimum(problem)
-    cloud, target = starting_cloud(optima, np.random.default_rng(0)), target_of(problem, fit.model)
+    target, random = target_of(problem, fit.model), np.random.default_rng(0)
+    cloud = sample(target, starting_cloud(optima, random), lambda u: {}, Run(FitSettings()), ())[0]
+    cloud = random.permutation(cloud)
     ours, many = LeapAndJump(target, cloud, 20), cloud[: 2 * (3 * problem.size // 2)]
     samplers = {"`LeapAndJump`": by_emcee(target.log_probability, ours, cloud[:20])}
     for move in (emcee.moves.DEMove, emcee.moves.StretchMove):

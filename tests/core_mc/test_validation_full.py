@@ -76,18 +76,19 @@ def test_fast_path_agrees_with_the_plain_one(recombining):
 def test_a_deeper_boundary_leaves_xi_of_the_coolest_model():
     """At a given colour, by the slope between the model and a warmer one.
 
-    Its front wanders, so that one seed's ξ is off by more than the bound. We average several.
+    Its front wanders, so that one seed's ξ can be off by as much as the bound. We average four.
     """
 
-    def logs(parameters, seeds, **options):
-        models = [model(parameters, 0.025, seed, **options) for seed in range(seeds)]
+    def logs(parameters, noise, seeds, **options):
+        models = [model(parameters, noise, seed, **options) for seed in range(seeds)]
         return np.log([[one.xi["BVI"], one.t_color["BVI"]] for one in models])
 
-    base = logs(COOLEST, 8)
-    slope = np.divide(*(logs(replace(COOLEST, t_inner=9600.0), 2).mean(axis=0) - base.mean(axis=0)))
+    base = logs(COOLEST, 0.01, 4)
+    mean = base.mean(axis=0)
+    slope = np.divide(*(logs(replace(COOLEST, t_inner=9600.0), 0.02, 2).mean(axis=0) - mean))
     shifts, colours = [], []
-    for coolest, seeds in ((12500.0, 8), (0.0, 1)):
-        xi, colour = logs(COOLEST, seeds, coolest_boundary=coolest).mean(axis=0) - base.mean(axis=0)
+    for coolest, noise, seeds in ((12500.0, 0.01, 4), (0.0, 0.02, 1)):
+        xi, colour = logs(COOLEST, noise, seeds, coolest_boundary=coolest).mean(axis=0) - mean
         shifts.append(np.expm1(xi - slope * colour))
         colours.append(np.expm1(colour))
     print(f"\nslope {slope:.2f}; ξ {np.round(shifts, 4)}, T_BVI {np.round(colours, 4)}")

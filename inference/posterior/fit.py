@@ -5,7 +5,7 @@ lines of each spectrum's errors. No residual enters. Each optimum is judged abou
 its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -99,7 +99,8 @@ class Fit:
 
     @cached_property
     def modes(self) -> list[tuple[Modes, Modes]]:
-        return [(line_modes(errors), broad_modes(errors)) for errors in self.errors]
+        """From copies of the errors, whose large covariances are then not kept."""
+        return [(line_modes(errors), broad_modes(errors)) for errors in map(replace, self.errors)]
 
     def _with_redshift(self, i: int) -> tuple[np.ndarray, np.ndarray]:
         """The reference (bin), and its change (bin, power) as a polynomial in the redshift.

@@ -119,10 +119,11 @@ def test_spectra_of_one_age_count_for_little_more_than_one():
 
 
 def test_the_gradient_of_the_search_is_that_of_the_posterior(emulator, found):
+    """Its differences go forward, so it holds half a step ahead: 0.015 sigma in the distance."""
     fit, (u, *_) = found
     steps, embed = 1e-5 * np.eye(u.size), fit.problem.embed
-    up, down = (model.log_posterior(emulator, fit.model, (u + s) @ embed) for s in (steps, -steps))
-    assert expand(fit.problem, fit.model, u).gradient == approx((down - up) / 2e-5, 0.02, 0.5)
+    up, here = (model.log_posterior(emulator, fit.model, x @ embed) for x in (u + steps, u[None]))
+    assert expand(fit.problem, fit.model, u).gradient == approx((here - up) / 1e-5, 0.02, 0.5)
 
 
 def test_a_flattened_spectrum_says_the_same_whatever_spline_divided_it(emulator, found):

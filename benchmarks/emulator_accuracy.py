@@ -22,7 +22,6 @@ from core_mc.grid.storage import load_grid
 from core_mc.grid.table import Grid
 from core_mc.spectrum.pixels import OPTICAL, WAVELENGTH
 from surrogate.basis import find_basis, targets
-from surrogate.dimming import undimmed
 from surrogate.emulator import Emulator, features, load_emulator
 from surrogate.evaluation import accuracy, residuals
 from surrogate.training import split, train_emulator
@@ -106,7 +105,7 @@ def main() -> None:
     parser.add_argument("--sizes", type=int, nargs="*", default=[75, 150, 300, 600])
     parser.add_argument("--figures", type=Path, help="a folder for the two figures")
     options = parser.parse_args()
-    grid = undimmed(load_grid(options.grid, options.physics))
+    grid = load_grid(options.grid, options.physics)
     emulator = load_emulator(options.emulator, options.physics)
     train, test = split(grid)
     sizes = [size for size in options.sizes if size < len(train)] + [len(train)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from core_mc.errors import InputError
-from core_mc.grid.design import SKY_LIMITS, SKY_MODELS
+from core_mc.grid.favour import is_normal
 from core_mc.grid.table import BAND_SETS, Grid
 from core_mc.parameters import stacked
 from core_mc.spectrum.passbands import passband
@@ -24,7 +24,6 @@ from surrogate.dilution_curves import (
     curve,
 )
 from surrogate.dilution_regression import DilutionSample, fit_curve, offered_curve
-from surrogate.dimming import undimmed
 from surrogate.emulator import Emulator, load_emulator
 
 COMPARED = np.linspace(6000.0, 14000.0, 81)
@@ -44,13 +43,8 @@ def normal_atmospheres(grid: Grid) -> Grid:
     A shell raises ξ at the same colour, and whoever reads a curve does not know of one. A Latin
     hypercube is a user's own choice of models, and is kept whole.
     """
-    models = undimmed(grid.good)
-    if grid.recipe.design == "latin":
-        return models
-    density, index = models.by_name["density"], models.by_name["density_index"]
-    drawn = models.number < np.where(models.is_test, SKY_MODELS["test"], SKY_MODELS["train"])
-    inside = (density <= SKY_LIMITS["density"][1]) & (index <= SKY_LIMITS["density_index"][1])
-    return models[drawn & inside]
+    models = grid.good
+    return models if grid.recipe.design == "latin" else models[is_normal(models.by_name)]
 
 
 def _theta(models: Grid, emulator: Emulator, **changes: float) -> np.ndarray:

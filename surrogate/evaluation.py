@@ -7,7 +7,6 @@ import numpy as np
 from core_mc.grid.table import Grid
 from core_mc.spectrum.pixels import OPTICAL
 from surrogate.basis import targets
-from surrogate.dimming import undimmed
 from surrogate.emulator import SCALARS, Emulator
 
 
@@ -40,7 +39,6 @@ def evaluate(emulator: Emulator, models: Grid) -> dict[str, Any]:
     A residual holds the model's noise too, so `coverage` adds that to sigma in quadrature.
     """
     emulator.check(models.parameters)
-    models = undimmed(models)
     data, (spectra, scalars) = targets(models), residuals(emulator, models)
     scale = emulator.outputs(models.parameters).error_scale[:, None]
     sigma = scale * emulator.error.pixel_sigma

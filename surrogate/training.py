@@ -8,12 +8,10 @@ from flax import nnx
 
 from core_mc.blas import one_blas_thread
 from core_mc.errors import InputError
-from core_mc.grid.design import SKY_MODELS
 from core_mc.grid.table import Grid
 from core_mc.version import CODE_VERSION
 from surrogate.basis import Targets, find_basis, targets
 from surrogate.calibration import calibrate
-from surrogate.dimming import undimmed
 from surrogate.emulator import SCALARS, Emulator, ErrorModel, features
 from surrogate.evaluation import accuracy, evaluate, residuals
 from surrogate.network import Hyperparameters, Network, Trainer
@@ -38,18 +36,6 @@ def split(grid: Grid) -> tuple[Grid, Grid]:
     return train[:-held], train[-held:]
 
 
-def held_back(models: Grid) -> np.ndarray:
-    """Return which models serve to calibrate the error: the last of each part of the design.
-
-    Those before them cover its range evenly by themselves.
-    """
-    added = (models.number >= SKY_MODELS["train"]) & (models.recipe.design == "shells")
-    held = np.zeros(len(models), bool)
-    for rows in (np.flatnonzero(~added), np.flatnonzero(added)):
-        held[rows[-max(4, round(VALIDATION_SHARE * rows.size)) :]] = True
-    return held
-
-
 @one_blas_thread()
 def train_emulator(
     grid: Grid,
@@ -72,7 +58,8 @@ def train_emulator(
     hyper = replace(hyper, penalty=hyper.penalty * _noisiness(grid.recipe.noise))
     report = progress or (lambda task, done, total: None)
     models, test = split(grid)
-    models, learnt = undimmed(models), ~held_back(models)
+    # The last models are held back, as those before them cover the design evenly by themselves.
+    learnt = np.arange(len(models)) < len(models) - max(4, round(VALIDATION_SHARE * len(models)))
     data = targets(models)
     basis = find_basis(Targets(*(column[learnt] for column in data)), hyper.rank)
     rank = len(basis.vectors)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +22,6 @@ from core_mc.parameters import (
 from core_mc.settings import completed
 
 SPLITS = ("train", "test")
-# A stored grid of the design "shells" starts with so many models in these narrower ranges.
-SKY_MODELS = {"train": 3000, "test": 80}
-SKY_LIMITS = {"density": (5e-15, 3e-13), "density_index": (6.0, 24.0)}
 
 
 @dataclass(frozen=True)
@@ -51,13 +48,6 @@ class Recipe:
         stored = stored_ranges(values["ranges"])
         ranges = {name: stored[name] for name in NAMES if name in stored}
         return cls(**{**values, "ranges": ranges, "settings": completed(values["settings"])})
-
-    @property
-    def first(self) -> "Recipe":
-        """The recipe of the grid that this one widens, or else this one itself."""
-        if self.design != "shells":
-            return self
-        return replace(self, design="sky", ranges=with_ranges(SKY_LIMITS, self.ranges))
 
     def differences(self, other: "Recipe") -> list[str]:
         """Name each item that differs, as 'item: this value, not the other'."""

@@ -17,6 +17,7 @@ import numpy as np
 
 from core_mc.errors import InputError
 from core_mc.grid.design import SPLITS, Recipe
+from core_mc.grid.former import undimmed, widened
 from core_mc.grid.table import BAND_SETS, RESULT_SHAPES, Grid, concatenate
 from core_mc.named_physics import DEFAULT_PHYSICS, check_same_physics, shipped_for
 from core_mc.parameters import PARAMETERS, age_days
@@ -73,8 +74,9 @@ def write_models(grid: Grid, path: Path, overwrite: bool = False) -> None:
 
     variables: dict[str, Any] = {
         name: ("model", getattr(grid, name).astype(np.int32))
-        for name in ("is_test", "number", "seed", "iterations", "fair_roulette")
+        for name in ("is_test", "number", "seed", "iterations")
     }
+    variables["fair_roulette"] = ("model", np.ones(len(grid), np.int32))  # see `undimmed`
     variables["failure"] = ("model", grid.failure.astype(str))
     columns = grid.by_name
     for name, values in columns.items():
@@ -126,15 +128,15 @@ def read_models(path: Path, spectra: bool = True) -> Grid:
             }
             fair = file.get("fair_roulette", np.zeros(len(file["number"])))
             recipe = Recipe.from_dict(json.loads(file.attrs["recipe"]))
-            return Grid(
+            grid = Grid(
                 recipe,
                 is_test=file["is_test"][:].astype(bool),
                 parameters=np.column_stack([file[name][:] for name in recipe.names]),
-                fair_roulette=fair[:].astype(bool),
                 failure=file["failure"].asstr()[:],
                 **{name: file[name][:] for name in ("number", "seed", "iterations")},
                 **results,
             )
+            return undimmed(grid, fair[:] == 0)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -149,7 +151,7 @@ def read_folder(folder: Path, recipe: Recipe, spectra: bool = True) -> list[Grid
     for path in sorted([*folder.glob("piece-*.nc"), *folder.glob("models/[!.]*.nc")]):
         part = read_models(path, spectra)
         parts.append(replace(part, recipe=recipe))
-        if differences := _foreign(part.recipe, recipe):
+        if differences := widened(part.recipe, recipe).differences(recipe):
             raise InputError(
                 f"{path} belongs to another grid: it has {'; '.join(differences)}. "
                 "Models are never mixed: move it out."
@@ -177,7 +179,7 @@ def pack_grid(source: str | Path, target: str | Path, piece_size: int = 400) -> 
     grid, (recipe, blocks) = load_grid(source), read_manifest(source)
     if (target / MANIFEST).exists():
         theirs, their_blocks = read_manifest(target)
-        differences = _foreign(theirs, recipe)
+        differences = theirs.differences(recipe)
         if any(blocks[split][: len(sizes)] != sizes for split, sizes in their_blocks.items()):
             differences.append(f"blocks {their_blocks}, not {blocks}")
         if differences:
@@ -198,11 +200,6 @@ def pack_grid(source: str | Path, target: str | Path, piece_size: int = 400) -> 
         paths.append(target / f"piece-{number:03d}.nc")
         write_models(new[start : start + piece_size], paths[-1])
     return paths
-
-
-def _foreign(stored: Recipe, recipe: Recipe) -> list[str]:
-    """Return how a stored recipe differs, unless it is that of the grid which `recipe` widens."""
-    return stored.differences(recipe.first) and stored.differences(recipe)
 
 
 def _rounded(values: np.ndarray, bits: int) -> np.ndarray:

@@ -24,7 +24,6 @@ class Grid:
     parameters: np.ndarray  # (model, parameter), in the order of `names`
     failure: np.ndarray
     iterations: np.ndarray
-    fair_roulette: np.ndarray  # false for the older models, whose walks lost a little light
     luminosity: np.ndarray  # (model, pixel), erg/s/Å
     error: np.ndarray
     t_eff: np.ndarray
@@ -127,6 +126,5 @@ def _row(recipe: Recipe, job: Job, failure: str, iterations: int, results: dict[
         parameters=stacked(vars(job.parameters), recipe.names)[None],
         failure=np.array([failure], dtype=object),
         iterations=np.array([iterations]),
-        fair_roulette=np.array([True]),
         **{name: np.array([value], dtype=float) for name, value in results.items()},
     )

@@ -10,7 +10,7 @@ from plain_settings import PLAIN
 from core_mc.atmosphere import Atmosphere
 from core_mc.blas import one_blas_thread
 from core_mc.constants import C_KM_S
-from core_mc.grid.design import SKY_LIMITS, with_ranges
+from core_mc.grid.design import with_ranges
 from core_mc.kernel import Threads
 from core_mc.named_physics import RANGES
 from core_mc.parameters import Parameters
@@ -157,10 +157,10 @@ def corners_of(**changes):
 @pytest.mark.parametrize(
     "corners",
     [
-        corners_of(**SKY_LIMITS),
+        corners_of(density=(5e-15, 3e-13), density_index=(6, 24)),
         corners_of(density=5e-15, density_index=50) | corners_of(t_inner=28000, density=2e-12),
     ],
-    ids=["normal", "added"],
+    ids=["normal", "extreme"],
 )
 def test_the_corners_converge(corners):
     """But for those that are both the densest and the coolest: see the limits in physics.md."""

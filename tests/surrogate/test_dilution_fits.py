@@ -54,12 +54,12 @@ def test_a_density_that_only_models_of_other_colours_have_is_an_extrapolation():
 
 def test_models_that_are_added_for_shells_do_not_define_the_curves(toy_grid):
     models = toy_grid.train[:4]
-    parameters = models.parameters.copy()
-    parameters[1, 1], parameters[2, 2] = 1e-12, 40
-    own = replace(models, parameters=parameters, number=np.array([0, 1, 2, 3000]))
+    reference, shell = [17000, 2.5e-14, 10, 7000, 1], [17000, 5e-13, 35, 7000, 1]
+    neither, plateau = [28000, 5e-15, 6, 2500, 1], [10000, 1.5e-14, 9, 5000, 0.5]
+    own = replace(models, parameters=np.array([reference, shell, neither, plateau]))
     assert len(normal_atmospheres(own)) == 4
-    shipped = replace(own, recipe=replace(own.recipe, design="sky"))
-    assert normal_atmospheres(shipped).number.tolist() == [0]
+    shipped = replace(own, recipe=replace(own.recipe, design="supernovae"))
+    assert normal_atmospheres(shipped).number.tolist() == [0, 3]
 
 
 def test_weighting_by_density_equals_drawing_it_evenly():

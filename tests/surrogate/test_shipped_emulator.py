@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from core_mc.errors import InputError
-from core_mc.grid.design import SKY_MODELS, plan
+from core_mc.grid.design import plan
 from core_mc.grid.storage import load_grid, physics_of, read_folder, read_manifest
 from core_mc.grid.table import BAND_SETS
 from core_mc.named_physics import PHYSICS, RANGES
@@ -92,7 +92,7 @@ def test_the_weights_of_xiphot_are_as_good_as_the_manual_says_on_the_test_models
 def test_the_weights_of_xiphot_reach_dense_shells_and_are_not_dim():
     grid, emulator = load_grid(physics="xiphot"), load_emulator(physics="xiphot")
     assert emulator.ranges == RANGES["xiphot"] and emulator.contains([2e4, 2e-12, 50, 7000, 1])
-    errors = evaluate(emulator, grid.test[grid.test.number >= SKY_MODELS["test"]])
+    errors = evaluate(emulator, grid.test[grid.test.number >= 80])
     assert errors["spectrum_95"] <= 0.025 and errors["median_errors"]["xi_BVI"] <= 0.01
     assert abs(evaluate(emulator, grid.test)["mean_offset"]) < 0.002
 

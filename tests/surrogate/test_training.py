@@ -12,12 +12,11 @@ from core_mc.grid.design import with_ranges
 from core_mc.spectrum.pixels import OPTICAL, WAVELENGTH
 from surrogate.basis import Targets, find_basis, targets
 from surrogate.calibration import calibrate
-from surrogate.dimming import undimmed
 from surrogate.evaluation import evaluate
 from surrogate.network import Hyperparameters
 from surrogate.optimiser import scale_by_soap
 from surrogate.shifts import beyond_noise, shift_covariance
-from surrogate.training import held_back, split, train_emulator
+from surrogate.training import split, train_emulator
 
 TINY = Hyperparameters(rank=4, members=2, width=8, depth=1, steps=60)
 
@@ -122,27 +121,6 @@ def test_soap_fits_a_smooth_function_several_times_as_closely_as_adam():
         return rms(jax.lax.fori_loop(0, 1000, step, (start, optimiser.init(start)))[0])
 
     assert miss(scale_by_soap()) < miss(optax.scale_by_adam()) / 3
-
-
-def test_each_part_of_the_design_gives_models_to_calibrate_the_error(toy_grid):
-    models = toy_grid.train
-    assert np.flatnonzero(held_back(models)).tolist() == list(range(350, 400))
-    widened = replace(models, recipe=replace(models.recipe, design="shells"))
-    widened = replace(widened, number=models.number + 2680)
-    assert np.flatnonzero(held_back(widened)).tolist() == [*range(280, 320), *range(390, 400)]
-
-
-def test_only_older_models_get_light_back_and_cool_noisy_ones_the_most(toy_grid):
-    recipe = replace(toy_grid.recipe, settings={"physics": "xiphot"}, noise=0.025, test_noise=0.008)
-    new = replace(toy_grid, recipe=recipe)
-    old = replace(new, fair_roulette=~new.fair_roulette)
-    assert np.array_equal(undimmed(new).luminosity, new.luminosity)
-    mended = undimmed(old)
-    gain, cool = mended.luminosity[:, 500] / old.luminosity[:, 500], old.parameters[:, 0] < 12000
-    assert gain[cool & ~old.is_test].min() > max(gain[old.is_test].max(), np.median(gain)) > 1
-    assert (mended.t_eff / old.t_eff) ** 4 == pytest.approx(gain)
-    assert (mended.xi / old.xi)[:, 1] ** 2 == pytest.approx(gain)
-    assert np.array_equal(undimmed(mended).luminosity, mended.luminosity)
 
 
 def test_an_error_that_is_a_change_of_velocity_is_found_as_one(toy_emulator, toy_grid):

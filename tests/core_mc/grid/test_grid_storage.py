@@ -82,22 +82,34 @@ def test_a_folder_that_is_no_grid_is_refused(tmp_path):
         load_grid(tmp_path)
 
 
-def test_a_widened_grid_reads_the_files_of_the_one_that_it_widens_and_no_others(grid, tmp_path):
+def test_the_grid_of_the_third_release_reads_the_files_of_the_second_and_no_others(grid, tmp_path):
     wide = replace(grid.recipe, design="shells", ranges=RANGES["xiphot"])
-    store(replace(grid, recipe=wide.first), tmp_path, slice(10), "first")
+    store(replace(grid, recipe=replace(grid.recipe, design="sky")), tmp_path, slice(10), "first")
     store(replace(grid, recipe=wide), tmp_path, slice(10, None), "added")
     back = load_grid(tmp_path)
     assert back.recipe == wide and back.keys == grid.keys
-    write_models(replace(grid, recipe=replace(wide, design="sky")), tmp_path / "piece-001.nc")
-    with pytest.raises(InputError, match="design sky, not shells"):
+    write_models(grid, tmp_path / "piece-001.nc")
+    with pytest.raises(InputError, match="design latin, not shells"):
         load_grid(tmp_path)
 
 
-def test_a_file_of_an_earlier_release_is_read_with_the_roulette_that_it_had(grid, tmp_path):
-    path = store(grid, tmp_path) / "models" / "some.nc"
-    assert load_grid(tmp_path).fair_roulette.all()
+def test_older_models_get_their_light_back_once_and_cool_noisy_ones_the_most(grid, tmp_path):
+    settings = grid.recipe.settings | {"physics": "xiphot"}
+    recipe = replace(grid.recipe, settings=settings, noise=0.025, test_noise=0.008)
+    path = store(replace(grid, recipe=recipe), tmp_path / "old") / "models" / "some.nc"
+    stored = load_grid(tmp_path / "old")
+    assert np.array_equal(stored.xi, grid.xi)
+
     old = xarray.load_dataset(path).drop_vars("fair_roulette")
-    settings = {k: v for k, v in grid.recipe.settings.items() if k != "boundary"}
-    old.attrs["recipe"] = json.dumps(grid.recipe.to_dict() | {"settings": settings})
+    del settings["boundary"]  # which that release did not have
+    old.attrs["recipe"] = json.dumps(recipe.to_dict() | {"settings": settings})
     old.to_netcdf(path, engine="h5netcdf")
-    assert not load_grid(tmp_path).fair_roulette.any()
+    mended = load_grid(tmp_path / "old")
+    gain = mended.luminosity[:, 500] / stored.luminosity[:, 500]
+    usual = 0.015 * (10000 / grid.by_name["t_inner"]) ** 4
+    assert np.log(gain) == pytest.approx(usual * np.where(grid.is_test, 0.32, 1))
+    assert (mended.t_eff / stored.t_eff) ** 4 == pytest.approx(gain)
+    assert (mended.xi / stored.xi)[:, 1] ** 2 == pytest.approx(gain)
+
+    pack_grid(tmp_path / "old", tmp_path / "packed")
+    assert np.array_equal(load_grid(tmp_path / "packed").xi, mended.xi)

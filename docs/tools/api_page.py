@@ -3,7 +3,6 @@
 python docs/tools/api_page.py [--check]
 """
 
-import ast
 import inspect
 import re
 import sys
@@ -15,35 +14,42 @@ from typing import Any
 import xiphot
 
 PAGE = Path(__file__).resolve().parents[1] / "api.md"
-HEAD = """<!-- Made from the docstrings by docs/tools/api_page.py. Edit those, and run it. -->
+HEAD = """<!-- Made by docs/tools/api_page.py. -->
 
 # Python API
 
-This page lists what `import xiphot` offers, and [From Python](python.md) shows it at work. For the
-arguments and fields in full, call `help` on a function or a result, as in `help(xiphot.distance)`.
-"""
-# What the functions return. These are public as results, but not by their modules' names.
+[From Python](python.md) shows these at work, and `help(xiphot.distance)` explains each argument.
+After `*`, an argument that shows no default has the default `None`."""
+# What the functions return, with what they offer beyond the keys of their JSON.
 RECORDS = {
-    "inference.results": [
-        "DistanceResult",
-        "FitResult",
-        "Epoch",
-        "Line",
-        "Sodium",
-        "Brightness",
-        "LightCurve",
-        "Variant",
-        "Interval",
-        "Diagnostics",
-    ],
-    "inference.hubble.result": ["HubbleResult", "Entry", "Checks", "Comparison"],
-    "xiphot.planning": ["Plan", "Night", "Option"],
-    "xiphot.explorer.server": ["Explorer"],
-    "xiphot.records": ["Simulation", "Emulation", "Photosphere", "DilutionFactor"],
-    "inference.posterior.named": ["LogProbability"],
-    "core_mc.spectrum.contributions": ["Contributions"],
-    "surrogate.emulator": ["Emulator", "Prediction"],
-    "core_mc.grid.table": ["Grid"],
+    "inference.results": {
+        "FitResult": "parameters samples epoch epochs converged verdict warnings diagnostics",
+        "DistanceResult": "distance_mpc explosion_mjd error_budget light_curves robustness "
+        "bolometric absolute_magnitudes parameters samples epochs converged verdict warnings",
+        "Epoch": "label mjd parameters samples best spectrum photometry misfit lines verification",
+        "LightCurve": "band mjd mag error upper_limit fitted model_mjd model rise_mjd rise",
+        "Variant": "variant distance_mpc note verdict",
+        "Interval": "median low high error",
+    },
+    "inference.hubble.result": {
+        "HubbleResult": "h0 h0_statistical h0_budget intrinsic_scatter population supernovae "
+        "samples checks covariance converged warnings"
+    },
+    "xiphot.planning": {"Plan": "distance_mpc range_end_mjd nights options warnings"},
+    "xiphot.explorer.server": {"Explorer": "url parameters wait close"},
+    "xiphot.records": {
+        "Simulation": "parameters t_eff v_ph rho_ph xi t_color shells history energy "
+        "contributions converged failure",
+        "Emulation": "parameters t_eff v_ph rho_ph xi t_color",
+        "Photosphere": "parameters t_eff v_ph rho_ph xi t_color",
+        "DilutionFactor": "t_color xi xi_error warnings",
+    },
+    "inference.posterior.named": {"LogProbability": "unconstrained parameters starting_points"},
+    "surrogate.emulator": {
+        "Emulator": "predict contains names bounds settings provenance",
+        "Prediction": "log_luminosity log_luminosity_error t_eff v_ph rho_ph xi t_color errors",
+    },
+    "core_mc.grid.table": {"Grid": "train test failed parameters luminosity error xi t_color"},
 }
 
 
@@ -52,51 +58,54 @@ def summary(thing: Any) -> str:
     return inspect.cleandoc(thing.__doc__ or "").partition("\n")[0]
 
 
+def call(name: str, function: Any) -> str:
+    """Every argument, with its default unless that is None and the argument is a keyword."""
+    plain = inspect.signature(function).replace(return_annotation=inspect.Signature.empty)
+    bare = [x.replace(annotation=x.empty) for x in plain.parameters.values()]
+    head, star, keywords = str(plain.replace(parameters=bare)).partition("*")
+    for x in bare:
+        if x.default is None:
+            keywords = re.sub(rf"\b{x.name}=None", x.name, keywords)
+        elif x.default is x.empty and x.kind == x.KEYWORD_ONLY:
+            keywords = re.sub(rf"\b{x.name}\b", f"{x.name}=REQUIRED", keywords)
+    return f"`{name}{head}{star}{keywords}`"
+
+
 def describe_function(name: str, function: Any) -> str:
-    """The call with its required arguments, the class that it returns, and its summary."""
-    parameters = inspect.signature(function).parameters.values()
-    required = [x.name for x in parameters if x.default is x.empty and x.kind != x.VAR_KEYWORD]
-    arguments = ", ".join(required + ["..."] * (len(required) < len(parameters)))
     returned = str(inspect.get_annotations(function).get("return"))
     returned = re.sub(r"[\w.]+\.|<class '|'>|\[.*", "", returned)
-    arrow = "" if returned in ("None", "Figure") else f" → `{returned}`"
-    return f"- `{name}({arguments})`{arrow}: {summary(function)}"
+    arrow = "" if returned in ("dict", "Any") else f" → `{returned}`"
+    return f"- {call(name, function)}{arrow}: {summary(function)}"
 
 
-def members(record: type) -> Iterator[tuple[str, str]]:
-    """Yield each field with the remark beside it, each property, and each method with ()."""
-    for owner in reversed(record.__mro__):
-        if owner.__module__ == "builtins":
-            continue
-        source = inspect.getsource(owner)
-        for node in ast.parse(source).body[0].body:
-            if isinstance(node, ast.AnnAssign):
-                yield node.target.id, source.splitlines()[node.end_lineno - 1].partition("  # ")[2]
-            elif isinstance(node, ast.FunctionDef):
-                member = vars(owner)[node.name]
-                if not isinstance(member, classmethod):
-                    yield node.name + "()" * inspect.isfunction(member), ""
-
-
-def describe_class(name: str, record: type) -> str:
-    found = {x: remark for x, remark in members(record) if not x.startswith("_")}
-    names = [f"`{x}`" + f" [{remark}]" * bool(remark) for x, remark in found.items()]
-    return f"- **{name}**: {summary(record)}" + f" It has {', '.join(names)}." * bool(names)
+def describe_class(name: str, record: type, members: str = "") -> str:
+    fields = {x for owner in record.__mro__ for x in inspect.get_annotations(owner)}
+    shown = [
+        f"`{x}`" if x in fields or not inspect.isfunction(getattr(record, x)) else f"`{x}()`"
+        for x in members.split()
+    ]
+    return f"- **{name}**: {summary(record)}" + f" It has {', '.join(shown)}." * bool(shown)
 
 
 def blocks() -> Iterator[str]:
     public = {name: getattr(xiphot, name) for name in xiphot.__all__ if name != "plots"}
-    classes = {name: thing for name, thing in public.items() if inspect.isclass(thing)}
-    for module, names in RECORDS.items():
-        classes |= {name: getattr(import_module(module), name) for name in names}
-    yield HEAD.rstrip()
+    functions = {name: x for name, x in public.items() if not inspect.isclass(x)}
+    yield HEAD
     yield "## Functions"
-    yield "\n".join(describe_function(*x) for x in public.items() if x[0] not in classes)
+    yield "\n".join(describe_function(*x) for x in functions.items())
     yield "## Plots"
     yield "These are in `xiphot.plots`. Each but `save` returns a Matplotlib figure."
-    yield "\n".join(describe_function(x, getattr(xiphot.plots, x)) for x in xiphot.plots.__all__)
-    yield "## Results and other classes"
-    yield "\n".join(describe_class(*x) for x in classes.items())
+    yield ", ".join(call(x, getattr(xiphot.plots, x)) for x in xiphot.plots.__all__)
+    yield "## Classes"
+    yield "These are their main members. A result's `to_dict()` is [its JSON](commands.md)."
+    yield "\n".join(
+        [describe_class(name, x) for name, x in public.items() if name not in functions]
+        + [
+            describe_class(name, getattr(import_module(module), name), members)
+            for module, records in RECORDS.items()
+            for name, members in records.items()
+        ]
+    )
 
 
 def main() -> None:

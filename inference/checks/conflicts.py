@@ -30,13 +30,15 @@ class Conflict(NamedTuple):
     sigma: float
 
 
-def _freed(linear: Linearisation, best: Point, name: str, wide: Marginal, **start: Any) -> Conflict:
-    """Fit again with a `wide` prior in place of the stated one, from the values of `start`."""
+def _freed(
+    linear: Linearisation, best: Point, name: str, wide: Marginal, sampled: str, **start: Any
+) -> Conflict:
+    """Fit again from `start`, with a `wide` prior on `name`, whose parameter is `sampled`."""
     problem, stated = linear.problem, linear.problem.priors[name]
     free, u = problem.with_priors(best.u, **{name: wide})
     found = climb(free, linear.model, free.placed(u, start), 12)
     before, after = (
-        point.cost - (point.u[each.columns(next(iter(start)))] ** 2).sum() / 2
+        point.cost - (point.u[each.columns(sampled)] ** 2).sum() / 2
         for point, each in ((best, problem), (found, free))
     )
     if stated.mean is not None:
@@ -49,7 +51,7 @@ def freed_date(linear: Linearisation, best: Point) -> Conflict:
     date = float(problem.values(q)["explosion_mjd"])
     wide = Marginal(date - LEEWAY, min(date + LEEWAY, problem.dates[0] - MIN_AGE))
     start = {"explosion_days": q.explosion_days - q.clock_days, "clock": 0.0}
-    return _freed(linear, best, "explosion_mjd", wide, **start)
+    return _freed(linear, best, "explosion_mjd", wide, "explosion_days", **start)
 
 
 def rise_date(supernova: Supernova, linear: Linearisation) -> Conflict | None:
@@ -75,7 +77,8 @@ def freed_dust(linear: Linearisation, best: Point) -> Conflict | None:
     if linear.problem.priors["ebv"].mean is None or not linear.problem.columns("ebv").size:
         return None
     ebv = best.q.ebv.item()
-    return _freed(linear, best, "ebv", Marginal(ebv - DUST_LEEWAY, ebv + DUST_LEEWAY), ebv=ebv)
+    wide = Marginal(ebv - DUST_LEEWAY, ebv + DUST_LEEWAY)
+    return _freed(linear, best, "ebv", wide, "ebv", ebv=ebv)
 
 
 def typicality(best: Point) -> float:

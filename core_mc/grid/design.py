@@ -35,6 +35,9 @@ class Recipe:
     test_noise: float
     seed: int
     design: str = "latin"  # or "supernovae": see `favoured_points`
+    # The training models from this number on have the `test_noise`. Noise biases the gas of a
+    # recombining model, and these show an emulator by how much.
+    quiet_from: int | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -48,6 +51,10 @@ class Recipe:
         stored = stored_ranges(values["ranges"])
         ranges = {name: stored[name] for name in NAMES if name in stored}
         return cls(**{**values, "ranges": ranges, "settings": completed(values["settings"])})
+
+    def noise_of(self, split: str, number: int) -> float:
+        quiet = split == "test" or (self.quiet_from is not None and number >= self.quiet_from)
+        return self.test_noise if quiet else self.noise
 
     def differences(self, other: "Recipe") -> list[str]:
         """Name each item that differs, as 'item: this value, not the other'."""
@@ -65,6 +72,7 @@ class Recipe:
             "test noise": self.test_noise,
             "seed": self.seed,
             "design": self.design,
+            "first quiet model": self.quiet_from,
             **{f"range of {name}": limits[:2] for name, limits in self.ranges.items()},
             **{f"setting {name}": value for name, value in self.settings.items()},
         }
@@ -150,7 +158,7 @@ def favoured_points(count: int, ranges: dict[str, Range], seed: int, split: str)
 def plan(recipe: Recipe, blocks: dict[str, list[int]]) -> list[Job]:
     """Return every model of a grid, with the test models spread among the training models."""
     jobs = []
-    for split, noise in zip(SPLITS, (recipe.noise, recipe.test_noise), strict=True):
+    for split in SPLITS:
         if recipe.design == "supernovae":
             points = favoured_points(sum(blocks[split]), recipe.ranges, recipe.seed, split)
         else:
@@ -160,5 +168,5 @@ def plan(recipe: Recipe, blocks: dict[str, list[int]]) -> list[Job]:
             stream = np.random.SeedSequence([recipe.seed, SPLITS.index(split), 3, number])
             seed = int(stream.generate_state(1)[0] >> 1)
             parameters = Parameters(**dict(zip(recipe.names, point, strict=True)))
-            jobs.append(Job(split, number, parameters, noise, seed))
+            jobs.append(Job(split, number, parameters, recipe.noise_of(split, number), seed))
     return sorted(jobs, key=lambda job: (job.number + 0.5) / sum(blocks[job.split]))

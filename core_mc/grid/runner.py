@@ -52,6 +52,7 @@ def run_grid(
     ranges: dict[str, Any] | None = None,
     settings: Settings | None = None,
     design: str | None = None,
+    quiet_from: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
@@ -71,6 +72,7 @@ def run_grid(
         "test_noise": test_noise,
         "seed": seed,
         "design": design,
+        "quiet_from": quiet_from,
     }
     if settings is not None:
         given["settings"] = _as_stored(settings)

@@ -105,7 +105,9 @@ def write_models(grid: Grid, path: Path, overwrite: bool = False) -> None:
             "recipe": json.dumps(grid.recipe.to_dict()),
         },
     )
-    encoding = {name: {"zlib": True, "shuffle": True} for name in (*KEPT_BITS, "wavelength")}
+    packed, whole_spectra = {"zlib": True, "shuffle": True}, (min(len(grid), 64), WAVELENGTH.size)
+    encoding = {name: packed | {"chunksizes": whole_spectra} for name in KEPT_BITS}
+    encoding["wavelength"] = {**packed}
     # Built in memory, since HDF5 does not recover from a full disk and a plain write does.
     content = dataset.to_netcdf(engine="h5netcdf", encoding=encoding)
     with atomic_path(path, overwrite) as draft:

@@ -18,7 +18,8 @@ from core_mc.shipped import shipped
 PLANS: dict[str, dict[str, Any]] = {
     "vogl19": {"models": 1200, "test_models": 60, "noise": 0.01, "design": "latin"},
     "xiphot": {
-        "models": 4100,
+        "models": 4350,
+        "quiet_from": 4100,
         "test_models": 155,
         "noise": 0.018,
         "test_noise": 0.005,

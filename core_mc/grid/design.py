@@ -44,7 +44,8 @@ class Recipe:
         return tuple(self.ranges)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"ranges": ranges_to_store(self.ranges)}
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        return given | {"ranges": ranges_to_store(self.ranges)}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Recipe":

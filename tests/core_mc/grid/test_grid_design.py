@@ -91,3 +91,13 @@ def test_the_shipped_test_models_include_dense_shells_and_cool_ones():
     t_inner, density, index, *_ = favoured_points(150, RANGES["xiphot"], 0, "test").T
     dense = (density > 3e-13) | (index > 24)
     assert dense.sum() >= 30 and np.sum(dense & (t_inner < 11000)) >= 5
+
+
+def test_quiet_training_models_follow_the_others_and_move_none_of_them():
+    plain = Recipe(4, {}, RANGES["xiphot"], 0.02, 0.005, 0, "supernovae")
+    recipe = Recipe.from_dict(plain.to_dict() | {"quiet_from": 6})
+    jobs = plan(recipe, {"train": [6, 3], "test": [2]})
+    quiet = {job[:2] for job in jobs if job.noise == 0.005}
+    assert quiet == {("train", 6), ("train", 7), ("train", 8), ("test", 0), ("test", 1)}
+    assert set(plan(plain, {"train": [6], "test": [2]})) < set(jobs)
+    assert "quiet_from" not in plain.to_dict() and recipe.to_dict()["quiet_from"] == 6

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from core_mc.errors import InputError
-from core_mc.grid.favour import is_normal
 from core_mc.grid.table import BAND_SETS, Grid
 from core_mc.parameters import stacked
 from core_mc.spectrum.passbands import passband
@@ -29,6 +28,7 @@ from surrogate.emulator import Emulator, load_emulator
 COMPARED = np.linspace(6000.0, 14000.0, 81)
 LOW_METALLICITY = 0.2
 NEAR_SOLAR = (0.5, 2.0)
+DENSEST_NORMAL, STEEPEST_NORMAL = 3e-13, 24.0  # g/cm³ and n: beyond either lies a shell
 # A recombination front moves the photosphere inwards, to densities above this (g/cm³).
 DENSEST_NOMINAL = 1e-13
 SURVEY_SETS = (
@@ -44,7 +44,10 @@ def normal_atmospheres(grid: Grid) -> Grid:
     hypercube is a user's own choice of models, and is kept whole.
     """
     models = grid.good
-    return models if grid.recipe.design == "latin" else models[is_normal(models.by_name)]
+    if grid.recipe.design == "latin":
+        return models
+    density, index = models.by_name["density"], models.by_name["density_index"]
+    return models[(density <= DENSEST_NORMAL) & (index <= STEEPEST_NORMAL)]
 
 
 def _theta(models: Grid, emulator: Emulator, **changes: float) -> np.ndarray:

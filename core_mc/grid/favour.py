@@ -44,11 +44,6 @@ def _shell(points: Points) -> np.ndarray:
     )
 
 
-def is_normal(points: Points) -> np.ndarray:
-    """Return which points are sampled mainly for being normal supernovae."""
-    return _normal(points) >= np.maximum(SHELLS * _shell(points), ELSEWHERE)
-
-
 def favour(points: Points) -> np.ndarray:
     """Return how densely to sample, from 0 to 1.
 

@@ -54,9 +54,9 @@ def test_a_density_that_only_models_of_other_colours_have_is_an_extrapolation():
 
 def test_models_that_are_added_for_shells_do_not_define_the_curves(toy_grid):
     models = toy_grid.train[:4]
-    reference, shell = [17000, 2.5e-14, 10, 7000, 1], [17000, 5e-13, 35, 7000, 1]
-    neither, plateau = [28000, 5e-15, 6, 2500, 1], [10000, 1.5e-14, 9, 5000, 0.5]
-    own = replace(models, parameters=np.array([reference, shell, neither, plateau]))
+    reference, dense = [17000, 2.5e-14, 10, 7000, 1], [17000, 1e-12, 10, 7000, 1]
+    steep, plateau = [17000, 1e-13, 40, 7000, 1], [10000, 1.5e-14, 9, 5000, 0.5]
+    own = replace(models, parameters=np.array([reference, dense, steep, plateau]))
     assert len(normal_atmospheres(own)) == 4
     shipped = replace(own, recipe=replace(own.recipe, design="supernovae"))
     assert normal_atmospheres(shipped).number.tolist() == [0, 3]

@@ -58,9 +58,10 @@ class Network(nnx.Module):
 
 
 class Trainer:
-    """Full-batch regression of `outputs` on `inputs`, compiled once for all members.
+    """Full-batch regression on `inputs`, compiled once for all members.
 
-    `importance` turns the error of each output into its share of a model's rms error.
+    `outputs` sets the units. `importance` turns the error of each into its share of a model's
+    rms error.
     """
 
     def __init__(
@@ -77,16 +78,18 @@ class Trainer:
         self._fit = _compile_fit(
             nnx.graphdef(Network(self.sizes, nnx.Rngs(0))),
             jnp.asarray(inputs, jnp.float32),
-            jnp.asarray((outputs - self.offset) / self.unit, jnp.float32),
             jnp.asarray(self.unit * importance, jnp.float32),
             hyper,
         )
 
-    def fit(self, network: Network, weights: np.ndarray, steps: int, rate: float) -> None:
+    def fit(
+        self, network: Network, outputs: np.ndarray, weights: np.ndarray, steps: int, rate: float
+    ) -> None:
         """Improve `network` in place; `weights` is 1 for the models to learn and 0 for the rest."""
         state = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), nnx.state(network))
+        y = jnp.asarray((outputs - self.offset) / self.unit, jnp.float32)
         taught = jnp.asarray(weights, jnp.float32)
-        nnx.update(network, jax.block_until_ready(self._fit(state, taught, steps, rate)))
+        nnx.update(network, jax.block_until_ready(self._fit(state, y, taught, steps, rate)))
 
     def export(self, networks: list[Network]) -> tuple[tuple[np.ndarray, ...], ...]:
         """Return the kernels and the biases, stacked by member, in the units of the outputs."""
@@ -101,21 +104,21 @@ class Trainer:
 
 
 def _compile_fit(
-    graph: Any, x: jax.Array, y: jax.Array, importance: jax.Array, hyper: Hyperparameters
+    graph: Any, x: jax.Array, importance: jax.Array, hyper: Hyperparameters
 ) -> Callable[..., Any]:
     optimiser = scale_by_soap()
 
-    def loss(state: Any, taught: jax.Array) -> jax.Array:
+    def loss(state: Any, y: jax.Array, taught: jax.Array) -> jax.Array:
         network = nnx.merge(graph, state)
         squared = jnp.sum(((network(x) - y) * importance) ** 2, axis=1)
         size = sum(jnp.sum(layer.kernel[...] ** 2) for layer in network.layers)
         return taught @ jnp.sqrt(squared + hyper.knee**2) + hyper.penalty * size
 
     @jax.jit
-    def fit(state: Any, taught: jax.Array, steps: int, rate: float) -> Any:
+    def fit(state: Any, y: jax.Array, taught: jax.Array, steps: int, rate: float) -> Any:
         def step(i: Any, carry: tuple[Any, Any]) -> tuple[Any, Any]:
             state, moments = carry
-            updates, moments = optimiser.update(jax.grad(loss)(state, taught), moments, state)
+            updates, moments = optimiser.update(jax.grad(loss)(state, y, taught), moments, state)
             length = rate * jnp.minimum((i + 1) / 50, 1) * (1 - i / steps)
             return optax.apply_updates(state, optax.tree.scale(-length, updates)), moments
 

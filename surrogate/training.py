@@ -15,10 +15,12 @@ from surrogate.calibration import calibrate
 from surrogate.emulator import SCALARS, Emulator, ErrorModel, features
 from surrogate.evaluation import accuracy, evaluate, residuals
 from surrogate.network import Hyperparameters, Network, Trainer
+from surrogate.noise_bias import noise_bias
 from surrogate.shifts import beyond_noise, shift_covariance
 
 FEWEST_MODELS = 12
 VALIDATION_SHARE = 0.125
+FEWEST_QUIET = 30
 LEARNT_STRIDE = 3  # one in so many learnt models shows how far noise alone shifts a fit
 
 
@@ -46,8 +48,9 @@ def train_emulator(
 ) -> Emulator:
     """Train an emulator. Its errors on the test models stand in `provenance["errors"]`.
 
-    The networks first learn all but an eighth of the training models, on which the error is
-    then calibrated, and finish on all of them. The test models are only ever scored.
+    The networks first learn all but some training models, on which the error is then calibrated,
+    and finish on all of them. Those held back are the last eighth, or else the grid's quiet
+    ones, which also correct the others' bias. The test models are only ever scored.
     `provenance["shift_covariance"]` is that of `surrogate.shifts`, without the models' noise.
     """
     hyper = hyper or Hyperparameters.for_models(len(grid.train))
@@ -58,14 +61,18 @@ def train_emulator(
     hyper = replace(hyper, penalty=hyper.penalty * _noisiness(grid.recipe.noise))
     report = progress or (lambda task, done, total: None)
     models, test = split(grid)
-    # The last models are held back, as those before them cover the design evenly by themselves.
-    learnt = np.arange(len(models)) < len(models) - max(4, round(VALIDATION_SHARE * len(models)))
+    quiet = models.number >= (grid.recipe.quiet_from or np.inf)
+    if corrects := quiet.sum() >= FEWEST_QUIET:
+        held = quiet
+    else:  # the last models, as those before them cover the design evenly by themselves
+        held = np.arange(len(models)) >= len(models) - max(4, round(VALIDATION_SHARE * len(models)))
     data = targets(models)
-    basis = find_basis(Targets(*(column[learnt] for column in data)), hyper.rank)
+    basis = find_basis(Targets(*(column[~held] for column in data)), hyper.rank)
     rank = len(basis.vectors)
+    outputs = np.hstack([basis.project(data.spectra), data.scalars])
     trainer = Trainer(
         features(models.parameters, grid.recipe.ranges),
-        np.hstack([basis.project(data.spectra), data.scalars]),
+        outputs,
         np.concatenate([np.ones(rank), hyper.scalar_weight * _scalar_importance()]),
         hyper,
     )
@@ -75,7 +82,7 @@ def train_emulator(
     def fit(task: str, weights: np.ndarray, steps: int, rate: float) -> Emulator:
         for done, network in enumerate(networks):
             report(task, done, len(networks))
-            trainer.fit(network, weights, steps, rate)
+            trainer.fit(network, outputs, weights, steps, rate)
         report(task, len(networks), len(networks))
         kernels, biases = trainer.export(networks)
         return Emulator(
@@ -89,19 +96,24 @@ def train_emulator(
             settings=grid.recipe.settings,
         )
 
-    draft = fit("Training networks", learnt, hyper.steps, hyper.learning_rate)
-    validation = models[~learnt]
-    misses = residuals(draft, validation)
-    spread = _spread(draft, validation)
-    error = calibrate(*misses, targets(validation), spread)
-    draft, seen = replace(draft, error=error), models[learnt][::LEARNT_STRIDE]
-    shifts = [
-        shift_covariance(draft, x.parameters, residuals(draft, x)[0]) for x in (validation, seen)
-    ]
+    draft = fit("Training networks", ~held, hyper.steps, hyper.learning_rate)
+    validation, seen = models[held], models[~held][::LEARNT_STRIDE]
+    misses, spread, quieter = residuals(draft, validation), _spread(draft, validation), 1.0
+    draft = replace(draft, error=calibrate(*misses, targets(validation), spread))
+    if corrects:
+        missed = draft.members(validation.parameters).mean(axis=0) - outputs[quiet]
+        bias = noise_bias(draft, models.parameters, quiet, missed)
+        outputs[~quiet] -= bias.everywhere[~quiet]
+        spectra, scalars = np.hsplit(bias.left_out, [rank])
+        misses = misses[0] - spectra @ basis.vectors, misses[1] - scalars
+        draft = replace(draft, error=calibrate(*misses, targets(validation), spread))
+        quieter = grid.recipe.test_noise / grid.recipe.noise
+    unseen = shift_covariance(draft, validation.parameters, misses[0])
+    noise = shift_covariance(draft, seen.parameters, residuals(draft, seen)[0])
 
     everything = np.ones(len(models))
     emulator = fit("Finishing on all models", everything, hyper.steps // 4, hyper.learning_rate / 4)
-    emulator = replace(emulator, error=error)
+    emulator = replace(emulator, error=draft.error)
     provenance = {
         "code_version": CODE_VERSION,
         "seed": seed,
@@ -109,7 +121,7 @@ def train_emulator(
         "training_models": len(models),
         "training_noise": grid.recipe.noise,
         "validation": accuracy(*misses),
-        "shift_covariance": beyond_noise(*shifts).tolist(),
+        "shift_covariance": beyond_noise(unseen, quieter**2 * noise).tolist(),
         "errors": evaluate(emulator, test),
     }
     return replace(emulator, provenance=provenance)
@@ -124,8 +136,8 @@ def _noisiness(noise: float) -> float:
 
 
 def _scalar_importance() -> np.ndarray:
-    """Count less the scalars that magnify noise: ρ_ph by n, T_JHK as its colours hardly vary."""
-    return np.array([{"rho_ph": 0.3, "t_color_JHK": 0.3}.get(name, 1.0) for name in SCALARS])
+    """Count T_JHK less: its colours hardly vary, so it magnifies noise."""
+    return np.array([0.3 if name == "t_color_JHK" else 1.0 for name in SCALARS])
 
 
 def _spread(emulator: Emulator, models: Grid) -> np.ndarray:

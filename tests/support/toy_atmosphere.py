@@ -61,8 +61,8 @@ def toy_model(parameters, settings=None, *, noise=0.01, seed=0, threads=1, contr
     )
 
 
-def toy_grid(models, test_models, noise=0.01, seed=0, ranges=HYPERCUBE):
-    recipe = Recipe(0, completed({}), ranges, noise, noise / 2, seed)
+def toy_grid(models, test_models, noise=0.01, seed=0, ranges=HYPERCUBE, quiet_from=None):
+    recipe = Recipe(0, completed({}), ranges, noise, noise / 2, seed, quiet_from=quiet_from)
     jobs = plan(recipe, {"train": [models], "test": [test_models] if test_models else []})
     return concatenate(
         [

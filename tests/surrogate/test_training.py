@@ -14,6 +14,7 @@ from surrogate.basis import Targets, find_basis, targets
 from surrogate.calibration import calibrate
 from surrogate.evaluation import evaluate
 from surrogate.network import Hyperparameters
+from surrogate.noise_bias import NOISE_RATIOS, regress
 from surrogate.optimiser import scale_by_soap
 from surrogate.shifts import beyond_noise, shift_covariance
 from surrogate.training import split, train_emulator
@@ -58,6 +59,32 @@ def test_test_models_play_no_part_in_training_and_a_fixed_parameter_is_kept():
     assert one.provenance["errors"] != other.provenance["errors"]
     with pytest.raises(InputError, match="--metallicity 2 .* from 1 to 1"):
         one.predict([17000, 2.5e-14, 10, 7000, 2])
+
+
+def test_quiet_models_correct_a_bias_of_the_rough_ones():
+    grid = toy_atmosphere.toy_grid(260, 40, quiet_from=200)
+    cool = 1 / (1 + (grid.by_name["t_inner"] / 15000) ** 6)
+    dimmed = 1 - 0.1 * (cool * (~grid.is_test & (grid.number < 200)))[:, None]
+    grid = replace(grid, luminosity=grid.luminosity * dimmed**2, xi=grid.xi * dimmed)
+    unaware = replace(grid, recipe=replace(grid.recipe, quiet_from=None))
+    hyper = Hyperparameters(rank=32, members=2, width=32, steps=600)
+    corrected, plain = (
+        train_emulator(x, hyper=hyper).provenance["errors"] for x in (grid, unaware)
+    )
+    assert abs(corrected["mean_offset"]) < 0.005 < 0.04 < -plain["mean_offset"]
+    assert corrected["median_errors"]["xi_BVI"] < 0.005 < plain["median_errors"]["xi_BVI"] / 2
+    assert 0.55 < corrected["coverage"] < 0.8
+
+
+def test_the_process_misses_a_point_by_as_much_as_one_fitted_without_it():
+    random = np.random.default_rng(0)
+    x = random.uniform(-1, 1, 30)
+    kernel, y = np.exp(-4 * (x[:, None] - x) ** 2), np.sin(3 * x) + 0.2 * random.normal(size=30)
+    weights, unexplained = (found[:, 0] for found in regress(kernel, y[:, None]))
+    (ratio,) = [r for r in NOISE_RATIOS if np.allclose(kernel @ weights + r * weights, y)]
+    assert 0.02 < ratio < 0.3  # the variances are about 0.04 and 0.5
+    fitted = kernel[0, 1:] @ np.linalg.solve(kernel[1:, 1:] + ratio * np.eye(29), y[1:])
+    assert unexplained[0] == pytest.approx(y[0] - fitted)
 
 
 def test_a_grid_without_test_models_sets_some_aside(toy_grid):

@@ -1,6 +1,6 @@
 """Closure: fits to mock observations of Monte Carlo models that the emulator never saw.
 
-python benchmarks/closure.py [--spectra 120] [--controls 90] [--distorted 40] [--supernovae 48]
+python benchmarks/closure.py [--spectra 155] [--controls 90] [--distorted 40] [--supernovae 48]
 
 Run it again to resume. It exits with status 1 if a target is missed.
 """
@@ -25,6 +25,8 @@ from core_mc.grid.storage import load_grid
 from core_mc.grid.table import Grid
 from core_mc.parameters import NAMES, Parameters
 from inference.lessons import lessons_for
+from inference.likelihood.spectra import TAILS
+from inference.likelihood.spectrum_errors import CALIBRATION_ORDERS
 from inference.methods.one_spectrum import fit_spectrum
 from inference.methods.tailored import tailored_distance
 from inference.mocks import MockPopulation
@@ -58,6 +60,19 @@ def outcome(result: Result, truth: dict[str, float]) -> dict[str, Any]:
     }
 
 
+def miscalibration(
+    emulator: Emulator, wavelength: np.ndarray, kind: str, random: np.random.Generator
+) -> np.ndarray:
+    """An error of the flux calibration from 3500 to 9500 Å, by the law that the fit assumes."""
+    trained = lessons_for(emulator).residuals.sizes
+    sizes = [
+        FitSettings.calibrated_tilt / k if kind == "calibrated" else trained[f"calibration {k}"]
+        for k in CALIBRATION_ORDERS
+    ]
+    x = np.interp(np.log(wavelength), np.log([3500, 9500]), [-1, 1])
+    return np.exp(np.polynomial.legendre.legval(x, [0, *sizes * random.standard_t(TAILS, 4)]))
+
+
 def fit_mock_spectrum(
     emulator: Emulator,
     models: list[Unseen],
@@ -71,11 +86,13 @@ def fit_mock_spectrum(
     host, known_dust = random.uniform(0.02, 0.6), random.uniform() < 0.5
     kind = "calibrated" if random.uniform() < 0.5 else "relative"
     luminosity = distorted(model.luminosity, number) if distort else model.luminosity
+    wavelength, flux = observed_flux(luminosity, redshift, 50.0, host, milky_way)
     spectrum = mock_spectrum(
-        *observed_flux(luminosity, redshift, 50.0, host, milky_way),
+        wavelength,
+        flux * miscalibration(emulator, wavelength, kind, random),
         random,
         signal_to_noise=np.exp(random.uniform(np.log(10), np.log(100))),
-        tilt=0.03 if kind == "calibrated" else 0.1,
+        tilt=0.0,
         kind=kind,  # type: ignore[arg-type]
         errors=random.uniform() < 0.5,
     )
@@ -222,7 +239,7 @@ def print_summary(title: str, outcomes: list[dict[str, Any]]) -> None:
 def main() -> int:
     parser = options(__doc__)
     parser.add_argument("--grid", type=Path, help="the shipped one by default")
-    parser.add_argument("--spectra", type=int, default=120)
+    parser.add_argument("--spectra", type=int, default=155)
     parser.add_argument("--controls", type=int, default=90)
     parser.add_argument("--distorted", type=int, default=40)
     parser.add_argument("--supernovae", type=int, default=48)

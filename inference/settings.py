@@ -32,7 +32,6 @@ class FitSettings:
     level: the sigma of the ξ zero point, in ln ξ. None takes the trained one.
     xi_scatter, velocity_scatter: those of a supernova's own errors in ln ξ and ln v, likewise.
     detail: no single bin is trusted to better than this many times the rms of the misfit.
-    emulator_shift: the share of the emulator's error that is added along T_inner and Z.
     density_tolerance: the sigma in ln ρ by which an age may leave the emulator's range.
     population: tie the path to the population model. Without it the path need only be smooth.
     population_width: a factor on the trained width of that prior.
@@ -59,7 +58,6 @@ class FitSettings:
     lessons: str | None = None
     level: Fraction | None = None
     detail: Annotated[float, Interval(ge=0, le=10)] = 1.3
-    emulator_shift: Annotated[float, Interval(ge=0, le=10)] = 0.6
     density_tolerance: Annotated[float, Interval(ge=0.01, le=3)] = 0.3
     population: bool = True
     population_width: Annotated[float, Interval(ge=0.1, le=30)] = 1.0

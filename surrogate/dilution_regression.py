@@ -12,6 +12,7 @@ from surrogate.dilution_curves import PIVOT_DENSITY, PIVOT_TEMPERATURE, Curve, N
 HOTTEST = 30000.0
 COOLEST = 4000.0  # below this ξ_BV climbs faster than a parabola can follow
 FEWEST_MODELS = 10
+ENDS = 200.0  # K: a curve's range is that of its models, rounded outwards to this
 NEARBY = 0.05  # in ln T: the models within this of a temperature are its neighbours
 _NEWTON_STEPS = 20
 
@@ -64,8 +65,8 @@ def fit_curve(
     residuals = sample.xi / (design @ coefficients) - 1
     return Curve(
         coefficients=tuple(coefficients.tolist()),
-        t_min=round(float(sample.t_color.min()), -2),
-        t_max=round(float(sample.t_color.max()), -2),
+        t_min=ENDS * math.floor(sample.t_color.min() / ENDS),
+        t_max=ENDS * math.ceil(sample.t_color.max() / ENDS),
         scatter=math.sqrt(np.average(residuals**2, weights=weights)),
         gamma=gamma,
         density_range=_span(sample.rho_ph) if with_density else None,

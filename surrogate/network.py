@@ -40,7 +40,13 @@ class Hyperparameters:
         if count < LARGE_GRID:
             return cls()
         return cls(
-            rank=160, width=128, penalty=0.007, scalar_weight=0.15, knee=0.03, whitening=-0.2
+            rank=160,
+            width=128,
+            steps=3000,
+            penalty=0.01,
+            scalar_weight=0.15,
+            knee=0.03,
+            whitening=-0.2,
         )
 
 
@@ -85,7 +91,7 @@ class Trainer:
     def fit(
         self, network: Network, outputs: np.ndarray, weights: np.ndarray, steps: int, rate: float
     ) -> None:
-        """Improve `network` in place; `weights` is 1 for the models to learn and 0 for the rest."""
+        """Improve `network` in place; `weights` is 0 for the models that it must not learn."""
         state = jax.tree.map(lambda leaf: leaf.astype(jnp.float32), nnx.state(network))
         y = jnp.asarray((outputs - self.offset) / self.unit, jnp.float32)
         taught = jnp.asarray(weights, jnp.float32)

@@ -21,6 +21,7 @@ from surrogate.shifts import beyond_noise, shift_covariance
 FEWEST_MODELS = 12
 VALIDATION_SHARE = 0.125
 FEWEST_QUIET = 30
+QUIET_WEIGHT = 2.0  # the loss is linear in a miss, and theirs are half as large
 LEARNT_STRIDE = 3  # one in so many learnt models shows how far noise alone shifts a fit
 
 
@@ -111,7 +112,7 @@ def train_emulator(
     unseen = shift_covariance(draft, validation.parameters, misses[0])
     noise = shift_covariance(draft, seen.parameters, residuals(draft, seen)[0])
 
-    everything = np.ones(len(models))
+    everything = np.where(quiet, QUIET_WEIGHT, 1.0)
     emulator = fit("Finishing on all models", everything, hyper.steps // 4, hyper.learning_rate / 4)
     emulator = replace(emulator, error=draft.error)
     provenance = {

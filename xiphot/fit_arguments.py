@@ -33,6 +33,7 @@ _STORED_ONLY = (
     "outlier_sigma",
     "atypical_widening",
     "hollow",
+    "emulator_shift",
 )
 
 

@@ -18,7 +18,7 @@ from core_mc.shipped import shipped
 PLANS: dict[str, dict[str, Any]] = {
     "vogl19": {"models": 1200, "test_models": 60, "noise": 0.01, "design": "latin"},
     "xiphot": {
-        "models": 4350,
+        "models": 4300,
         "quiet_from": 4100,
         "test_models": 155,
         "noise": 0.018,

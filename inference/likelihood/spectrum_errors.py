@@ -27,8 +27,6 @@ CALIBRATION_ORDERS = (1, 2, 3, 4)  # of Legendre polynomials
 HOST_TILT = 0.5  # that is left by a host of unknown colour, over its share of the flux
 ENDS = (0.16, 0.08, 0.03)  # the shares of a spectrum's bins that may go bad together
 END_SIZE = 0.01
-# The test models' shifts of each parameter, over those that the emulator measures in training.
-UNSEEN = {"t_inner": 1.3, "velocity": 2.0}  # and 1 for the others
 LEAST_FOR_ENDS = 60  # bins
 
 
@@ -111,20 +109,13 @@ class SpectrumErrors:
 
     @cached_property
     def emulator(self) -> np.ndarray:
-        """An error of interpolation also looks like the lines at nearby parameters.
-
-        An emulator may have measured that, as a covariance of the parameters. A share of its error
-        in a bin is added along T_inner and Z.
-        """
+        """The emulator's error in each bin, and the change of parameters that it mimics."""
         operator, error = self.data.operator, self.networks.error
         modes, floor = operator @ error.modes.T, operator**2 @ error.floor**2
-        size = self.settings.emulator_shift * np.sqrt(np.mean((modes**2).sum(axis=1) + floor))
-        slopes = np.column_stack([self.slopes["t_inner"], self.slopes["metallicity"]])
-        modes = np.hstack([modes, size * slopes / (slopes.std(axis=0) + 1e-9)])
         if (measured := self.networks.provenance.get("shift_covariance")) is not None:
             smooth = np.linalg.qr(np.vander(self.data.log_wavelength - 8.7, 3))[0]
             variances, axes = np.linalg.eigh(measured)
-            lines = np.column_stack([x * UNSEEN.get(name, 1) for name, x in self.changes.items()])
+            lines = np.column_stack(list(self.changes.values()))
             lines -= smooth @ (smooth.T @ lines)
             modes = np.hstack([modes, lines @ (axes * np.sqrt(np.maximum(variances, 0.0)))])
         scale = self.emulator_scale * self.settings.model_errors

@@ -31,16 +31,11 @@ def test_a_dozen_unseen_models_are_recovered_within_their_errors():
 
 @pytest.fixture(scope="module")
 def table():
-    return summary_of(120)
-
-
-TOO_OFTEN = pytest.mark.xfail(strict=True, reason="a limit that docs/results.md states")
+    return summary_of(155)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", [*NAMES, "t_eff", "rho_ph", "ebv", pytest.param("v_ph", marks=TOO_OFTEN)]
-)
+@pytest.mark.parametrize("name", [*NAMES, "t_eff", "v_ph", "rho_ph", "ebv"])
 def test_intervals_hold_the_truth_as_often_as_they_should(table, name):
     low, high = closure.COVERAGE
     assert low <= table[name]["coverage"] <= high

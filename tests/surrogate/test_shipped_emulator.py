@@ -10,7 +10,7 @@ import pytest
 
 from core_mc.errors import InputError
 from core_mc.grid.design import plan
-from core_mc.grid.storage import load_grid, physics_of, read_folder, read_manifest
+from core_mc.grid.storage import load_grid, read_folder, read_manifest
 from core_mc.grid.table import BAND_SETS
 from core_mc.named_physics import PHYSICS, RANGES
 from core_mc.settings import Settings
@@ -36,12 +36,11 @@ def grid(physics):
     return load_grid(physics=physics)
 
 
-@pytest.mark.parametrize("name", ["pending", "vogl19"])
-def test_the_newest_grids_have_todays_physics_and_design_and_so_can_be_resumed(name):
-    folder = shipped("grid", name)
+def test_a_shipped_grid_has_todays_physics_and_design_and_so_can_be_resumed(physics):
+    folder = shipped("grid", physics)
     recipe, blocks = read_manifest(folder)
     assert recipe.physics_version == physics_version(recipe.settings)
-    assert Settings.from_dict(recipe.settings, "the grid") == Settings.of(physics_of(folder))
+    assert Settings.from_dict(recipe.settings, "the grid") == Settings.of(physics)
     jobs = {job[:2]: job for job in plan(recipe, blocks)}
     for part in read_folder(folder, recipe, spectra=False):
         assert [jobs[key].seed for key in part.keys] == part.seed.tolist()
@@ -81,7 +80,7 @@ def test_the_weights_of_vogl19_are_good_to_a_per_cent_on_the_test_models():
 
 def test_the_weights_of_xiphot_are_as_good_as_the_manual_says_on_the_test_models():
     grid = load_grid(physics="xiphot")
-    assert len(grid.train) >= 3000 and len(grid.test) >= 80
+    assert len(grid.train) >= 4000 and len(grid.test) >= 150
     errors = evaluate(load_emulator(physics="xiphot"), grid.test)
     assert errors["spectrum_median"] <= 0.011 and errors["spectrum_95"] <= 0.025
     limits = dict.fromkeys(("t_eff", "v_ph", "rho_ph", "xi_BVI", "xi_VI"), 0.01)
@@ -92,7 +91,10 @@ def test_the_weights_of_xiphot_are_as_good_as_the_manual_says_on_the_test_models
 def test_the_weights_of_xiphot_reach_dense_shells_and_are_not_dim():
     grid, emulator = load_grid(physics="xiphot"), load_emulator(physics="xiphot")
     assert emulator.ranges == RANGES["xiphot"] and emulator.contains([2e4, 2e-12, 50, 7000, 1])
-    errors = evaluate(emulator, grid.test[grid.test.number >= 80])
+    test = grid.test.by_name
+    shells = grid.test[(test["density"] > 3e-13) | (test["density_index"] > 24)]
+    assert len(shells) >= 30 and (shells.by_name["t_inner"] < 11000).sum() >= 5
+    errors = evaluate(emulator, shells)
     assert errors["spectrum_95"] <= 0.025 and errors["median_errors"]["xi_BVI"] <= 0.01
     assert abs(evaluate(emulator, grid.test)["mean_offset"]) < 0.002
 

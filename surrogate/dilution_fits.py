@@ -64,7 +64,7 @@ def as_computed(models: Grid, bands: str) -> DilutionSample:
 
 
 def at_metallicity(grid: Grid, emulator: Emulator, metallicity: float) -> dict[str, DilutionSample]:
-    """Move each normal atmosphere to one metallicity, by the ratio that the emulator gives."""
+    """Emulate each normal atmosphere at one metallicity, and so without its noise and bias."""
     recipe = grid.recipe
     if (emulator.physics_version, emulator.settings) != (recipe.physics_version, recipe.settings):
         raise InputError(
@@ -72,16 +72,11 @@ def at_metallicity(grid: Grid, emulator: Emulator, metallicity: float) -> dict[s
             "Give --emulator a file that `xiphot train` made from this grid."
         )
     models = normal_atmospheres(grid)
-    moved = _theta(models, emulator, metallicity=metallicity)
-    old, new = emulator.predict(_theta(models, emulator)), emulator.predict(moved)
-    samples = {bands: as_computed(models, bands) for bands in BAND_SETS}
+    new = emulator.predict(_theta(models, emulator, metallicity=metallicity))
+    density, index = models.by_name["density"], models.by_name["density_index"]
     return {
-        bands: sample._replace(
-            t_color=sample.t_color * new.t_color[bands] / old.t_color[bands],
-            xi=sample.xi * new.xi[bands] / old.xi[bands],
-            rho_ph=sample.rho_ph * new.rho_ph / old.rho_ph,
-        )
-        for bands, sample in samples.items()
+        bands: DilutionSample(new.t_color[bands], new.xi[bands], new.rho_ph, density, index)
+        for bands in BAND_SETS
     }
 
 

@@ -14,7 +14,7 @@ from core_mc.spectrum.pixels import WAVELENGTH
 from inference.likelihood import light_curve, spectra
 from inference.methods.problems import supernova_problem
 from inference.observer.measurement import KNOT_ORIGIN, KNOT_SPACING
-from inference.posterior.curvature import expand
+from inference.posterior.curvature import expand, neighbours, slope
 from inference.posterior.linearisation import Linearisation
 from inference.posterior.optimum import find_optimum
 from inference.settings import FitSettings
@@ -117,11 +117,8 @@ def test_spectra_of_one_age_count_for_little_more_than_one():
 
 def test_the_gradient_of_the_search_is_that_of_the_posterior(found):
     fit, (u, *_) = found
-    steps, embed = 1e-5 * np.eye(u.size), fit.problem.embed
-    up, down = (
-        fit.problem.coordinates.log_posterior(fit.model, x @ embed) for x in (u + steps, u - steps)
-    )
-    assert expand(fit.problem, fit.model, u).gradient == approx((down - up) / 2e-5, 0.02, 0.5)
+    values = fit.problem.coordinates.log_posterior(fit.model, neighbours(u) @ fit.problem.embed)
+    assert expand(fit.problem, fit.model, u).gradient == approx(-slope(values), 0.02, 0.5)
 
 
 def test_a_flattened_spectrum_says_the_same_whatever_spline_divided_it(emulator, found):

@@ -228,7 +228,7 @@ def test_a_supernova_that_was_found_late_is_dated_within_its_error_and_doubted()
     late = Explosion(latest_mjd=supernova.spectra[0].mjd - 1)
     result = tailored_distance(replace(supernova, explosion=late), approximate=True)
     date = result.explosion_mjd
-    assert date.median == approx(EXPLOSION_MJD, abs=1.5 * date.error) and 2 < date.error < 6
+    assert date.median == approx(EXPLOSION_MJD, abs=1.5 * date.error) and 1.5 < date.error < 6
     assert result.verdict.grade == "doubtful"
 
 

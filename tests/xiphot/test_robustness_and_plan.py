@@ -60,7 +60,9 @@ def test_every_variant_is_in_the_json_the_table_and_the_page(folder):
     result, page = xiphot.load_result(folder), (folder / "report.html").read_text()
     listed = json.loads((folder / "results.json").read_text())["robustness"]
     assert [x.to_dict() for x in result.robustness] == listed
-    assert len(listed) == 2 + 2 + 2 + 2 + 3 + 3 and all(x["distance_mpc"] for x in listed)
+    assert len(listed) == 2 + 2 + 2 + 2 + 3 + 3
+    (refused,) = (x for x in listed if not x["distance_mpc"])  # no model is so red in V - I
+    assert "outside the xiphot curve" in refused["note"]
     assert list(Table.read(folder / "robustness.ecsv")["variant"]) == [x["variant"] for x in listed]
     assert "without band V" in page and "robustness.pdf" in page and ">drift<" not in page
     assert "report" not in [caution.code for caution in result.cautions]

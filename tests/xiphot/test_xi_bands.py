@@ -85,11 +85,10 @@ def test_bands_that_give_no_answer_are_refused(options, message):
 def test_where_the_formula_misses_the_models_xi_is_their_mean(with_density):
     bands = [passband(name) for name in "BV"]
     models = emulated_sample(xiphot.load_emulator(), shipped_atmospheres(None), bands)
-    hot = models.select((models.t_color > 20000) & (models.t_color < 28000))
-    density = {"density": hot.rho_ph} if with_density else {}
-    answer = xiphot.xi(t_color=hot.t_color, bands="BV", **density)
-    formula = curve("BV", with_density=with_density)
-    assert np.mean(hot.xi / answer.xi) == approx(1, abs=0.05)
-    assert np.mean(hot.xi / formula(hot.t_color, **density)) < 0.85
+    hot = models.measurable.select(np.argsort(models.measurable.t_color)[-10:])
+    formula, density = curve("BV", with_density=with_density), 2.5e-14 if with_density else None
+    answer = xiphot.xi(t_color=formula.t_max, bands="BV", density=density)
+    mean = np.mean(hot.xi / formula(hot.t_color, hot.rho_ph))
+    assert answer.xi / formula(formula.t_max) == approx(mean, rel=0.05) and mean < 0.85
     assert "their mean" in answer.warnings[0]
     assert xiphot.xi(t_color=9000, bands="BV").xi == curve("BV")(9000)

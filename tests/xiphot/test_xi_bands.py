@@ -9,8 +9,8 @@ from core_mc.parameters import age_days
 from core_mc.spectrum.dilution import fit_blackbody
 from core_mc.spectrum.passbands import passband, weight_matrix
 from core_mc.spectrum.pixels import WAVELENGTH
-from surrogate.dilution_bands import emulated_sample
-from surrogate.dilution_curves import curve, shipped_atmospheres
+from surrogate.dilution_curves import curve
+from surrogate.dilution_fits import at_metallicity
 
 FIVE = (17000, 2.5e-14, 10, 7000, 1)
 T_COLOR = np.linspace(6000, 14000, 5)
@@ -83,12 +83,11 @@ def test_bands_that_give_no_answer_are_refused(options, message):
 
 @pytest.mark.parametrize("with_density", [False, True])
 def test_where_the_formula_misses_the_models_xi_is_their_mean(with_density):
-    bands = [passband(name) for name in "BV"]
-    models = emulated_sample(xiphot.load_emulator(), shipped_atmospheres(None), bands)
+    models = at_metallicity(xiphot.load_grid(), xiphot.load_emulator(), 1.0)["BV"]
     hot = models.measurable.select(np.argsort(models.measurable.t_color)[-10:])
     formula, density = curve("BV", with_density=with_density), 2.5e-14 if with_density else None
     answer = xiphot.xi(t_color=formula.t_max, bands="BV", density=density)
     mean = np.mean(hot.xi / formula(hot.t_color, hot.rho_ph))
-    assert answer.xi / formula(formula.t_max) == approx(mean, rel=0.05) and mean < 0.85
+    assert answer.xi / formula(formula.t_max) == approx(mean, rel=0.01) and mean < 0.85
     assert "their mean" in answer.warnings[0]
     assert xiphot.xi(t_color=9000, bands="BV").xi == curve("BV")(9000)

@@ -23,7 +23,6 @@ PHYSICS: dict[str, dict[str, Any]] = {
         "extra_lines": True,
         "iron_gf": "gaia-eso",
         "coolest_boundary": 11000.0,
-        "lines": 20000,
         "rarest_line": 3e-4,
     },
 }

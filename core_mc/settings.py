@@ -50,7 +50,7 @@ class Settings:
     # Of a structure. A power law's is always set by its depth.
     boundary: Literal["first-row", "depth"] = "first-row"
 
-    lines: Annotated[int, Interval(ge=0, le=10**7)] = 8000
+    lines: Annotated[int, Interval(ge=0, le=10**7)] = 20000
     rarest_line: Annotated[float, Interval(ge=1e-6, le=1)] = 0.01
     splitting: bool = True
     walk: Literal["batched", "plain"] = "batched"

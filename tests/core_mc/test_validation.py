@@ -68,7 +68,7 @@ VARIATIONS = {
     "twice the shells": {"shells": 96},
     "boundary at depth 40": {"inner_depth": 40.0},
     "outer density 1e-7": {"outer_density": 1e-7},
-    "ten times the lines": {"lines": 80000},
+    "four times the lines": {"lines": 80000},
     "control: boundary at depth 4": {"inner_depth": 4.0},
 }
 
@@ -78,7 +78,7 @@ VARIATIONS = {
     [pytest.param(REFERENCE, name, id=f"reference-{name}") for name in VARIATIONS]
     + [pytest.param(RECOMBINING, name, id=f"recombining-{name}") for name in list(VARIATIONS)[:4]],
 )
-def test_numerics_hardly_move_xi_at_a_given_colour_temperature(parameters, name, request):
+def test_numerics_hardly_move_xi_at_a_given_colour_temperature(parameters, name):
     base, options = seeds(parameters), VARIATIONS[name]
     t_eff = mean(base, lambda one: one.t_eff)
     xi, t_color = (mean(base, lambda one, q=q: getattr(one, q)["BVI"]) for q in ("xi", "t_color"))
@@ -96,10 +96,6 @@ def test_numerics_hardly_move_xi_at_a_given_colour_temperature(parameters, name,
     shift = varied.xi["BVI"] / xi / (varied.t_color["BVI"] / t_color) ** (slope[0] / slope[1]) - 1
     error = varied.xi_error["BVI"] / xi
     print(f"\n{name}: {shift:+.4f} ± {error:.4f}, at T_eff {varied.t_eff / t_eff - 1:+.4f}")
-    if parameters == REFERENCE and "lines" in options:
-        assert shift == approx(0.02, abs=3 * error)
-        limit = "the default sample of lines leaves ξ 2% low, which noise can bring under the bound"
-        request.applymarker(pytest.mark.xfail(strict=False, reason=limit))
     assert (abs(shift) > 0.015) == ("control" in name)
 
 

@@ -30,6 +30,9 @@ OUTLIER_PRIOR = (0.5, 9.5)  # the Beta law of f, whose mean is 5%
 LIMIT_ERROR = 0.3  # mag
 OWN_SCALE = 0.3  # in the logarithm: how well 33 real supernovae tell their errors in ξ and v
 
+# In sigma. The chance of entering the sample divides a likelihood that has a floor of e⁻⁷⁵, and
+# must stay far above that, or a sample that could never be seen would fit best.
+_FAINTEST = -8.0
 _BLOCK = 2**18  # numbers, which a processor's cache holds
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(14)
 _DUST_NODES, _DUST_WEIGHTS = 2 * (_ROOTS + 1) ** 2, (_ROOTS + 1) * _WEIGHTS  # of E/τ, from 0 to 8
@@ -155,7 +158,7 @@ class SampleModel:
         room += MAG_PER_LOG_D * m.r_v_response * (p.r_v - r_v) * m.ebv.mean(axis=1, keepdims=True)
         room = room[..., None] - (r_v + m.extinction)[..., None] * ebv
         width = np.sqrt(_true_variance(m, p) + p.limit_width**2)
-        chance = weights * ndtr(np.maximum(room / width[..., None], -30))
+        chance = weights * ndtr(np.maximum(room / width[..., None], _FAINTEST))
         return m.selected * np.log(chance.sum(axis=-1))
 
     def moments(self, p: SimpleNamespace) -> Moments:

@@ -138,9 +138,12 @@ def test_without_relativity_less_light_is_carried_out(coarse):
     assert quick(relativity=False).energy["escaped"] < 0.75 * coarse.energy["escaped"]
 
 
-def test_without_fluorescence_the_near_ultraviolet_is_fainter(cool):
-    model = simulate(COOL, Settings(line_interaction="resonance"), noise=0.03)
-    assert level(model, 2500, 3500) < 0.85 * level(cool, 2500, 3500)
+def test_without_fluorescence_the_near_ultraviolet_is_fainter():
+    def light(**options):
+        models = [simulate(COOL, Settings(**options), noise=0.03, seed=seed) for seed in range(3)]
+        return sum(level(model, 2500, 3500) for model in models)
+
+    assert light(line_interaction="resonance") < 0.85 * light()
 
 
 def test_saha_ionisation_and_lte_excitation_weaken_the_metal_lines(cool):

@@ -61,7 +61,7 @@ def test_the_fit_gives_what_the_page_says(cli, drafted):
     assert_as_quoted(distance)
     assert not result.cautions
     assert result.explosion_mjd.median == approx(59999.8, abs=0.15)
-    assert result.settings["typicality"] > 0.02  # far from the warning `atypical`
+    assert result.settings["typicality"] == approx(0.054, rel=0.3)
     shares = [result.error_budget[x] / distance.median for x in ("scatter", "level", "dust")]
     assert shares == approx([0.06, 0.08, 0.02], abs=0.012)
     assert shares[1] == approx(result.settings["priors"]["level"]["sigma"])

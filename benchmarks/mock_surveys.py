@@ -77,6 +77,14 @@ def _missed_velocities(random, redshift, toward):
     return PECULIAR_KM_S * np.sqrt(shares) @ np.array(parts)
 
 
+def _observed_redshifts(random, redshift, ra, dec):
+    missed = _missed_velocities(random, redshift, flows.directions(ra, dec))
+    z_cmb = z_flow = (1 + redshift) * (1 + missed / C) - 1
+    for _ in range(8):  # the field is tabulated where hosts are seen
+        z_cmb = (1 + z_flow) * (1 + flows.flow_velocity(z_cmb, ra, dec) / C) - 1
+    return z_cmb
+
+
 def _toy_fit(random, survey, ebv, own, mag):
     """Exact draws of its posterior. Its population prior is one on the luminosity."""
     colour = random.normal(ebv, EBV_ERROR)
@@ -106,12 +114,7 @@ def mock_entries(random, survey):
     redshift, ebv, own, mag = _found(random, survey).T
     ra = random.uniform(0, 360, survey.count)
     dec = np.degrees(np.arcsin(random.uniform(1 - 2 * survey.sky, 1, survey.count)))
-    z_flow = (1 + redshift) * (
-        1 + _missed_velocities(random, redshift, flows.directions(ra, dec)) / C
-    ) - 1
-    z_cmb = z_flow
-    for _ in range(8):  # the field is tabulated where hosts are seen
-        z_cmb = (1 + z_flow) * (1 + flows.flow_velocity(z_cmb, ra, dec) / C) - 1
+    z_cmb = _observed_redshifts(random, redshift, ra, dec)
     entries, usual = [], survey.magnitude + survey.trained_offset - survey.level / LN_D_PER_MAG
     trained = usual, survey.trained_scatter
     for i, z in enumerate(z_cmb):
@@ -123,3 +126,43 @@ def mock_entries(random, survey):
         place = {"redshift": z, "z_cmb": z, "ra": ra[i], "dec": dec[i]}
         entries.append(Entry(Row(name, Path(name)), name, fit=fit, peak=peak, **place))
     return entries
+
+
+def surveyed_again(random, entries, truth, survey):
+    """A new survey of fitted mocks, whose `truth` is that of `xiphot mock`.
+
+    Each gets a new distance and new errors of its ξ and velocity, which only scale its flux and so
+    its fit. It is found in proportion to the volume within which it now reaches the limit, over
+    that within which it did before.
+    """
+    z = np.linspace(0, 0.3, 3000)
+    comoving = (
+        C / survey.h0 * cumulative_trapezoid((0.3 * (1 + z) ** 3 + 0.7) ** -0.5, z, initial=0)
+    )
+    volume, far = cumulative_trapezoid(1 / (1 + z), comoving**3, initial=0), (1 + z) * comoving
+    room = survey.limit - truth["peak_magnitude"]
+    reach = np.asarray(truth["distance_mpc"] * np.exp(LN_D_PER_MAG * room))
+
+    which = random.choice(len(entries), 50 * survey.count)
+    gain = random.normal(0, np.array([x.fit.own_error for x in entries])[which])
+    gain -= np.asarray(truth["xi_error"] + truth["velocity_error"])[which]
+    now, before = (np.interp(x * reach[which], far, volume) for x in (np.exp(gain), 1.0))
+    found = random.choice(which.size, survey.count, p=now / before / np.sum(now / before))
+    which, redshift = which[found], np.interp(random.uniform(0, now[found]), volume, z)
+
+    ra, dec = (np.asarray(truth[name])[which] for name in ("ra", "dec"))
+    z_cmb = _observed_redshifts(random, redshift, ra, dec)
+    distance = (1 + z_cmb) * np.interp(redshift, z, comoving)
+    factors = distance / truth["distance_mpc"][which] / np.exp(gain[found])
+    return [
+        Entry(
+            Row(name := f"Mock {i}", Path(name)),
+            name,
+            fit=old.fit.scaled(factor),
+            peak=old.peak._replace(mag=old.peak.mag + np.log(factor) / LN_D_PER_MAG),
+            **{"redshift": seen, "z_cmb": seen, "ra": old.ra, "dec": old.dec},
+        )
+        for i, (old, factor, seen) in enumerate(
+            zip([entries[k] for k in which], factors, z_cmb, strict=True)
+        )
+    ]

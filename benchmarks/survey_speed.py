@@ -5,8 +5,8 @@ python benchmarks/survey_speed.py closure --out DIR
 python benchmarks/survey_speed.py agreement TABLE --out DIR [--workers N]
 
 `thousand` fits mocks of one spectrum on Dask, presses Ctrl-C halfway, and resumes. Its status is 1
-unless every stored fit was kept. `closure` then measures H₀ from them, all together and in smaller
-samples. `agreement` fits a sample both ways, and prints only ratios.
+unless every stored fit was kept. `closure` then measures H₀ from them, and from new surveys that
+are drawn from them. `agreement` fits a sample both ways, and prints only ratios.
 """
 
 import argparse
@@ -16,6 +16,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from astropy.table import Table
+from mock_surveys import Survey, surveyed_again
 from studies import print_table
 from timing import Cost, add_yardstick, cost_of, load_yardstick, seconds_per_unit
 
@@ -23,6 +25,7 @@ import xiphot
 from inference.hubble.combine import combine
 
 INTERRUPTED, H0, LIMIT = 130, 70.0, 18.5
+SURVEYS = (30, 200), (100, 200), (1000, 30)  # their size, and how many
 
 
 def hubble(table: Path, out: Path, options: argparse.Namespace, *more: object, **how) -> Cost:
@@ -44,9 +47,10 @@ def thousand(options: argparse.Namespace) -> None:
     if out.exists():
         sys.exit(f"{out} exists. Delete it, or give another --out.")
     if not (table := mocks / "sample.csv").exists():
-        xiphot.mock(mocks, count=count, h0=H0, limit=LIMIT)
+        xiphot.mock(mocks, count=count, h0=H0, limit=LIMIT, seed=options.seed)
         xiphot.init(mocks, catalogue=mocks / "catalogue.csv")
     yardstick = load_yardstick(options.yardstick)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
 
     def stored() -> dict[Path, int]:
         return {x: x.stat().st_mtime_ns for x in out.glob("supernovae/*/draws.npz")}
@@ -77,14 +81,21 @@ def closure(options: argparse.Namespace) -> None:
     whole = xiphot.hubble(
         table, out=out, limiting_magnitude=LIMIT, limiting_band="ztf_r", workers=options.workers
     )
-    entries, rows = whole.supernovae, []
-    for parts in (1, 10, 50, 100):
-        found = [combine("mock", entries[i::parts], whole.settings) for i in range(parts)]
-        median, low, high = np.log([x.h0_statistical for x in found]).T - np.log(H0)
-        cells = median.mean(), np.mean(median**2) ** 0.5, np.mean(high - low) / 2
+    truth = Table.read(options.out / "mocks/truth.ecsv")
+    truth.add_index("name")
+    entries, rows = [x for x in whole.supernovae if x.fit], []
+    truth = truth.loc[[x.name for x in entries]]
+    for size, count in options.surveys or SURVEYS:
+        random, survey = np.random.default_rng(size), Survey(size, LIMIT, h0=H0)
+        each = (surveyed_again(random, entries, truth, survey) for _ in range(count))
+        found = [combine("mock", x, whole.settings).h0_statistical for x in each]
+        median, low, high = np.log(found).T - np.log(H0)
+        cells = median.mean(), median.std() / count**0.5, median.std(), np.mean(high - low) / 2
         inside = np.mean((low < 0) & (high > 0))
-        rows.append([parts, len(entries) // parts, *(f"{x:.2%}" for x in cells), f"{inside:.0%}"])
-    print_table("H0", ["samples", "supernovae", "bias", "rms", "stated", "truth inside"], rows)
+        rows.append([size, count, *(f"{x:.2%}" for x in cells), f"{inside:.0%}"])
+    header = ["supernovae", "surveys", "bias", "its error", "scatter", "stated", "truth inside"]
+    print_table("H0", header, rows)
+    print(f"The mocks as they are give {whole.h0_statistical}.")
     print(f"The selection changed H0 by {whole.selection_shift:+.1%}. {whole.population}")
 
 
@@ -123,7 +134,10 @@ def main() -> None:
         part.add_argument("--out", type=Path, required=True)
         part.add_argument("--workers", type=int)
     parts[thousand].add_argument("--count", type=int, default=1000)
+    parts[thousand].add_argument("--seed", type=int, default=0)
     add_yardstick(parts[thousand])
+    how = {"type": int, "nargs": 2, "action": "append", "metavar": ("SIZE", "COUNT")}
+    parts[closure].add_argument("--surveys", **how)
     parts[agreement].add_argument("table", type=Path)
     options = parser.parse_args()
     options.study(options)

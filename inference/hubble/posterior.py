@@ -26,6 +26,7 @@ from inference.hubble.settings import HubbleSettings
 from inference.results import Interval
 
 PERCENTILES = (0.5, 0.16, 0.84)
+TRIALS, ENOUGH_DRAWS = (2048, 8192), 400  # in turn, until they are worth so many independent ones
 # Each term gets the variance of ln H₀ that knowing its parameters would remove, after those before.
 _TERMS = {
     "mean_r_v": ("r_v",),
@@ -57,13 +58,19 @@ class HubblePosterior:
         if settings.limiting_magnitude:
             self.model = SampleModel(arrays, settings, self._unselected.r_v.item())
             self._peak, root = climb(self.model.log_density, _start(self.model))
-        is_small = len(members) < 30  # its posterior is far from Gaussian, and cheap
-        shape = adapted(self.model.log_density, self._peak, root, 2048 if is_small else 512)
-        self._u, own = proposed(*shape, 8192 if is_small else 2048)
-        self._each, wild = self.model.log_likelihoods(self._u)
-        self._log_weights = self._each.sum(axis=0) - (self._u**2).sum(axis=1) / 2 - own
-        self.weights, self.p = softmax(self._log_weights), self.model.values(self._u)
-        self.effective_samples, self._wild = effective(self.weights), wild @ self.weights
+        # A small sample's posterior is far from Gaussian. A large one's can be a thin arc, on which
+        # σ and the factor on the fits' errors make up for each other.
+        shape = self._peak, root
+        for count in TRIALS[len(members) < 30 :]:
+            shape = adapted(self.model.log_density, *shape, count // 4)
+            self._u, own = proposed(*shape, count)
+            self._each, wild = self.model.log_likelihoods(self._u)
+            self._log_weights = self._each.sum(axis=0) - (self._u**2).sum(axis=1) / 2 - own
+            self.weights = softmax(self._log_weights)
+            self.effective_samples = effective(self.weights)
+            if self.effective_samples > ENOUGH_DRAWS:
+                break
+        self.p, self._wild = self.model.values(self._u), wild @ self.weights
 
         mean = self.weights @ self._u
         self._spread = (self._u - mean).T * self.weights @ (self._u - mean)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from inference.hubble.peaks import Peak
 from inference.hubble.redshifts import h0_times_distance, without_velocity
@@ -53,6 +54,7 @@ class Members(NamedTuple):
     unseen: the variance of the fit's `own_error`.
     shares_dust: 1 where the sample's E(B-V) replaces the fit's prior, and else 0.
     selected: 1 where there is a peak, whose fields follow.
+    log_prior: ln of the fit's prior on `ebv`, over the edge at 0 that the Galactic error blurs.
     """
 
     law: np.ndarray
@@ -64,7 +66,6 @@ class Members(NamedTuple):
     unseen: np.ndarray
     shares_dust: np.ndarray
     expected_ebv: np.ndarray
-    least_ebv: np.ndarray
     r_v: np.ndarray
     r_v_error: np.ndarray
     r_v_response: np.ndarray
@@ -116,6 +117,7 @@ def _row(member: Member) -> tuple:
     kernel = max(wanted**2 - unseen, 4e-6)
     shrink = math.sqrt(max(1 - kernel / max(left.var(), 1e-12), 0))
     shares_dust = not member.own_dust and np.ptp(ebv) > 0
+    edge = log_ndtr(np.maximum(2 * ebv / max(-dust.least, 1e-6), -2))  # `least` is at two sigma
     peak = None if member.known else member.peak
     return (
         member.known is None,
@@ -125,7 +127,6 @@ def _row(member: Member) -> tuple:
         unseen,
         shares_dust,
         dust.expected,
-        min(dust.least, 0.0),
         dust.r_v,
         dust.r_v_error,
         dust.r_v_response * (not member.own_r_v),
@@ -133,5 +134,5 @@ def _row(member: Member) -> tuple:
         *(peak or Peak(0.0)),
         offsets - (1 - shrink) * left,
         ebv,
-        thinned(dust.log_prior) * shares_dust,
+        (thinned(dust.log_prior) - edge) * shares_dust,
     )

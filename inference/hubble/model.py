@@ -14,10 +14,10 @@ In `p`, each parameter has one value for each trial. Functions return (member, t
 
 import math
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, erfcx, log_ndtr, ndtr
+from scipy.special import betaincinv, erfcx, log_ndtr, ndtr, softmax
 
 from inference.hubble.members import Members
 from inference.hubble.redshifts import MAG_PER_LOG_D
@@ -50,12 +50,10 @@ class Moments(NamedTuple):
 
 
 class SampleModel:
-    """r_v: the sample's, as found without the selection. By default it is that of the fits."""
+    """unselected: the best parameters without the selection, which a model with one needs."""
 
-    def __init__(
-        self, members: Members, settings: HubbleSettings, r_v: float | None = None
-    ) -> None:
-        self.members, self.settings, self.r_v = members, settings, r_v
+    def __init__(self, members: Members, settings: HubbleSettings, unselected: Any = None) -> None:
+        self.members, self.settings, self.unselected = members, settings, unselected
         fitted = absolute_magnitudes(members)[members.selected[:, 0] > 0]
 
         priors = self.priors = {
@@ -91,9 +89,27 @@ class SampleModel:
         unused["own_scale"] = 1.0
         return SimpleNamespace(**{name: np.full(len(u), x) for name, x in unused.items()} | p)
 
-    def log_density(self, u: np.ndarray) -> np.ndarray:
-        """Of the posterior, for each trial and up to a constant."""
-        return self.log_likelihoods(u)[0].sum(axis=0) - (u**2).sum(axis=1) / 2
+    def from_polar(self, trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `u` of the sampler's trials, and ln of the prior's density at those.
+
+        σ and the fits' own errors make up for each other, so that a large sample confines them to
+        a thin arc. The sampler therefore has an angle and a logarithmic radius in their places.
+        """
+        if "own_scale" not in self.priors:
+            return trials, -(trials**2).sum(axis=1) / 2
+        prior, u = self.priors["scatter"], trials.copy()
+        first, second = map(list(self.priors).index, ("scatter", "own_scale"))
+        angle = np.pi / 2 * ndtr(np.clip(trials[:, first], -7, 7))
+        radius = np.sqrt(self.members.unseen.mean()) * np.exp(OWN_SCALE * trials[:, second])
+        u[:, second] += np.log(np.cos(angle)) / OWN_SCALE
+        log_prior = np.log(radius / np.cos(angle)) - (u**2).sum(axis=1) / 2
+        u[:, first] = prior.coordinate(radius * np.sin(angle))
+        return u, log_prior + prior.log_density(radius * np.sin(angle))
+
+    def log_density(self, trials: np.ndarray) -> np.ndarray:
+        """Of the posterior at the sampler's trials, up to a constant."""
+        u, log_prior = self.from_polar(trials)
+        return self.log_likelihoods(u)[0].sum(axis=0) + log_prior
 
     def log_likelihoods(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each member's, and the probability that it is an outlier."""
@@ -149,17 +165,20 @@ class SampleModel:
         """ln p that a supernova at ln D = `expected` is bright enough."""
         if "limit" not in self.priors:
             return np.zeros_like(expected)
-        ebv, weights = dust_nodes(p)
-        ebv = np.where(m.shares_dust[..., None], ebv, m.ebv.mean(axis=1)[:, None, None])
         room = p.limit - p.magnitude - m.dimming - MAG_PER_LOG_D * expected - 25
-        # A change from that R_V acts on each one's own dust. On the sample's, it would also make
-        # up for faults in the law of M, and the residuals would no longer measure it.
-        r_v = np.where(m.r_v_response != 0, self.r_v or m.r_v, m.r_v)
-        room += MAG_PER_LOG_D * m.r_v_response * (p.r_v - r_v) * m.ebv.mean(axis=1, keepdims=True)
-        room = room[..., None] - (r_v + m.extinction)[..., None] * ebv
         width = np.sqrt(_true_variance(m, p) + p.limit_width**2)
-        chance = weights * ndtr(np.maximum(room / width[..., None], _FAINTEST))
-        return m.selected * np.log(chance.sum(axis=-1))
+        r_v = np.where(m.r_v_response != 0, self.unselected.r_v, m.r_v)
+        of_draws = softmax(sum(a * b for a, b in _dust_weights(m, self.unselected)[0]), axis=1)
+        (ebv, weights), own = dust_nodes(p), (of_draws * m.ebv).sum(axis=1, keepdims=True)
+        ebv = np.where(m.shares_dust[..., None], ebv, own[..., None])
+        sigmas = (room[..., None] - (r_v + m.extinction)[..., None] * ebv) / width[..., None]
+        chance = (weights * ndtr(np.maximum(sigmas, _FAINTEST))).sum(axis=-1)
+        # A change from that R_V acts on the chance at each one's own dust. On the sample's, it
+        # would also make up for faults in the law of M, and the residuals would not measure it.
+        room = room - (r_v + m.extinction) * own
+        moved = room + MAG_PER_LOG_D * m.r_v_response * (p.r_v - r_v) * own
+        before, after = (ndtr(np.maximum(x / width, _FAINTEST)) for x in (room, moved))
+        return m.selected * np.log(chance * after / before)
 
     def moments(self, p: SimpleNamespace) -> Moments:
         """For a few trials."""
@@ -208,9 +227,9 @@ def _true_variance(m: Members, p: SimpleNamespace) -> np.ndarray:
 
 
 def _dust_weights(m: Members, p: SimpleNamespace) -> tuple[Products, np.ndarray]:
-    """ln of exp(−a E − b E²), which is flat below 0, over the fit's prior; and ln of its area."""
+    """ln of exp(−a E − b E²), held level below 0, over `log_prior`; and ln of its area."""
     a, b = (1 - p.dust_shape) / p.dust_scale, (p.dust_shape + 1e-12) / np.pi / p.dust_scale**2
-    area = np.sqrt(np.pi / b) / 2 * erfcx(a / 2 / np.sqrt(b)) - m.least_ebv
+    area = np.sqrt(np.pi / b) / 2 * erfcx(a / 2 / np.sqrt(b))
     ebv, log_prior = np.maximum(m.ebv, 0), m.log_prior - m.log_prior.mean(axis=1, keepdims=True)
     products = (ebv, a), (ebv**2, b), (log_prior, np.ones_like(a))
     return [(x, -m.shares_dust * y) for x, y in products], m.shares_dust * np.log(area)

@@ -26,7 +26,6 @@ from inference.hubble.settings import HubbleSettings
 from inference.results import Interval
 
 PERCENTILES = (0.5, 0.16, 0.84)
-TRIALS, ENOUGH_DRAWS = (2048, 8192), 400  # in turn, until they are worth so many independent ones
 # Each term gets the variance of ln H₀ that knowing its parameters would remove, after those before.
 _TERMS = {
     "mean_r_v": ("r_v",),
@@ -53,24 +52,20 @@ class HubblePosterior:
         arrays = Members.of(members, settings.omega_matter)
         no_limit = replace(settings, limiting_magnitude=None, limiting_band=None)
         self.model = SampleModel(arrays, no_limit)
-        self._peak, root = climb(self.model.log_density, _start(self.model))
-        self._unselected = self.model.values(self._peak[None])
+        peak, root = climb(self.model.log_density, _start(self.model))
+        self._unselected = self._best = self.model.values(self.model.from_polar(peak[None])[0])
         if settings.limiting_magnitude:
-            self.model = SampleModel(arrays, settings, self._unselected.r_v.item())
-            self._peak, root = climb(self.model.log_density, _start(self.model))
-        # A small sample's posterior is far from Gaussian. A large one's can be a thin arc, on which
-        # σ and the factor on the fits' errors make up for each other.
-        shape = self._peak, root
-        for count in TRIALS[len(members) < 30 :]:
-            shape = adapted(self.model.log_density, *shape, count // 4)
-            self._u, own = proposed(*shape, count)
-            self._each, wild = self.model.log_likelihoods(self._u)
-            self._log_weights = self._each.sum(axis=0) - (self._u**2).sum(axis=1) / 2 - own
-            self.weights = softmax(self._log_weights)
-            self.effective_samples = effective(self.weights)
-            if self.effective_samples > ENOUGH_DRAWS:
-                break
-        self.p, self._wild = self.model.values(self._u), wild @ self.weights
+            self.model = SampleModel(arrays, settings, self._unselected)
+            peak, root = climb(self.model.log_density, _start(self.model))
+            self._best = self.model.values(self.model.from_polar(peak[None])[0])
+        is_small = len(members) < 30  # its posterior is far from Gaussian, and cheap
+        shape = adapted(self.model.log_density, peak, root, 2048 if is_small else 512)
+        trials, own = proposed(*shape, 8192 if is_small else 2048)
+        self._u, log_prior = self.model.from_polar(trials)
+        self._each, wild = self.model.log_likelihoods(self._u)
+        self._log_weights = self._each.sum(axis=0) + log_prior - own
+        self.weights, self.p = softmax(self._log_weights), self.model.values(self._u)
+        self.effective_samples, self._wild = effective(self.weights), wild @ self.weights
 
         mean = self.weights @ self._u
         self._spread = (self._u - mean).T * self.weights @ (self._u - mean)
@@ -191,7 +186,7 @@ class HubblePosterior:
 
     def selection_shift(self) -> float:
         """The fraction by which the most probable H₀ differs from that without a selection."""
-        return (self.model.values(self._peak[None]).h0 / self._unselected.h0).item() - 1
+        return (self._best.h0 / self._unselected.h0).item() - 1
 
     def influences(self) -> list[Influence]:
         """Return one for each member, in their order."""

@@ -189,3 +189,10 @@ def test_a_magnitude_limited_survey_gives_back_its_h0_dust_and_luminosities():
     unselected = result_of(entries, flows=True).h0.median
     assert result.h0.median / unselected - 1 == approx(result.selection_shift, abs=0.01)
     assert result.selection_shift < -0.03
+
+
+def test_a_strong_selection_does_not_pass_for_another_r_v():
+    survey = Survey(1500, scatter=0.2, mean_ebv=0.3, dust_law="half-normal")
+    entries = mock_entries(np.random.default_rng(0), survey)
+    r_v = result_of(entries, flows=True, limiting_magnitude=survey.limit).population["mean_r_v"]
+    assert abs(r_v.median - survey.r_v) < 2 * r_v.error < 0.25

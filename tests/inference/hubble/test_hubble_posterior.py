@@ -11,6 +11,7 @@ from inference.hubble.members import Member
 from inference.hubble.posterior import HubblePosterior
 from inference.hubble.redshifts import cmb_redshift, h0_times_distance
 from inference.hubble.settings import HubbleSettings
+from inference.hubble.summary import FittedDust
 
 
 def member(z, h0=70.0, error=0.05, velocity_error=250.0, **more):
@@ -125,3 +126,38 @@ def test_a_lone_supernova_at_the_limits_gives_finite_numbers(each):
     found = posterior_of([each])
     assert np.isfinite([*found.h0(0.05), *found.scatter()]).all()
     assert found.influences()[0].h0_without is None
+
+
+def test_an_error_of_the_galactic_dust_does_not_thicken_the_hosts():
+    random, width, galactic, measured = np.random.default_rng(0), 0.1, 0.03, 0.02
+    seen = np.abs(random.normal(0, width, 600)) + random.normal(
+        0, np.hypot(galactic, measured), 600
+    )
+
+    def dusty(colour):  # a fit whose prior is flat from two sigma below 0
+        ebv = stats.truncnorm.rvs(
+            (-2 * galactic - colour) / measured, np.inf, colour, measured, 1000, random_state=random
+        )
+        each, dust = member(0.03), FittedDust(ebv, 0 * ebv, 0.08, -2 * galactic, 3.1, 0.0)
+        return replace(each, fit=replace(each.fit, dust=dust))
+
+    found = posterior_of([dusty(x) for x in seen]).population()["mean_host_ebv"]
+    assert found.median == approx(width * np.sqrt(2 / np.pi), rel=0.08)
+
+
+def test_an_arc_of_the_scatter_and_the_errors_is_sampled_well():
+    random, members = np.random.default_rng(0), []
+    for own in random.uniform(0.12, 0.14, 1000):
+        distance = luminosity_distance(0.05, 0.05, 70.0) * np.exp(random.normal(0, own))
+        members.append(Member(mock_fit(distance, 0.01, own_error=own), 0.05, 0.05, 1.0))
+    posterior = posterior_of(members)
+    assert posterior.effective_samples > 1000
+    assert posterior.h0().error / 70 == approx(0.13 / 1000**0.5, rel=0.15)
+
+
+def test_one_supernova_leaves_the_scatter_and_the_errors_at_their_priors():
+    fit = mock_fit(luminosity_distance(0.05, 0.05, 70.0), 0.05, own_error=0.1)
+    posterior, shares = posterior_of([Member(fit, 0.05, 0.05, 250.0)]), [0.5, 0.16, 0.84]
+    assert list(posterior.scatter()) == approx(stats.halfnorm.ppf(shares, 0, 0.25), abs=0.01)
+    scale = posterior.population()["error_scale"]
+    assert list(scale) == approx(stats.lognorm.ppf(shares, 0.3), rel=0.03)

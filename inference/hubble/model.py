@@ -14,10 +14,10 @@ In `p`, each parameter has one value for each trial. Functions return (member, t
 
 import math
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, erfcx, log_ndtr, ndtr, softmax
+from scipy.special import betaincinv, erfcx, log_ndtr, ndtr
 
 from inference.hubble.members import Members
 from inference.hubble.redshifts import MAG_PER_LOG_D
@@ -50,10 +50,8 @@ class Moments(NamedTuple):
 
 
 class SampleModel:
-    """unselected: the best parameters without the selection, which a model with one needs."""
-
-    def __init__(self, members: Members, settings: HubbleSettings, unselected: Any = None) -> None:
-        self.members, self.settings, self.unselected = members, settings, unselected
+    def __init__(self, members: Members, settings: HubbleSettings) -> None:
+        self.members, self.settings = members, settings
         fitted = absolute_magnitudes(members)[members.selected[:, 0] > 0]
 
         priors = self.priors = {
@@ -165,20 +163,14 @@ class SampleModel:
         """ln p that a supernova at ln D = `expected` is bright enough."""
         if "limit" not in self.priors:
             return np.zeros_like(expected)
+        ebv, weights = dust_nodes(p)
+        ebv = np.where(m.shares_dust[..., None], ebv, m.ebv.mean(axis=1)[:, None, None])
         room = p.limit - p.magnitude - m.dimming - MAG_PER_LOG_D * expected - 25
+        per_ebv = m.r_v + m.extinction - MAG_PER_LOG_D * m.r_v_response * (p.r_v - m.r_v)
+        room = room[..., None] - per_ebv[..., None] * ebv
         width = np.sqrt(_true_variance(m, p) + p.limit_width**2)
-        r_v = np.where(m.r_v_response != 0, self.unselected.r_v, m.r_v)
-        of_draws = softmax(sum(a * b for a, b in _dust_weights(m, self.unselected)[0]), axis=1)
-        (ebv, weights), own = dust_nodes(p), (of_draws * m.ebv).sum(axis=1, keepdims=True)
-        ebv = np.where(m.shares_dust[..., None], ebv, own[..., None])
-        sigmas = (room[..., None] - (r_v + m.extinction)[..., None] * ebv) / width[..., None]
-        chance = (weights * ndtr(np.maximum(sigmas, _FAINTEST))).sum(axis=-1)
-        # A change from that R_V acts on the chance at each one's own dust. On the sample's, it
-        # would also make up for faults in the law of M, and the residuals would not measure it.
-        room = room - (r_v + m.extinction) * own
-        moved = room + MAG_PER_LOG_D * m.r_v_response * (p.r_v - r_v) * own
-        before, after = (ndtr(np.maximum(x / width, _FAINTEST)) for x in (room, moved))
-        return m.selected * np.log(chance * after / before)
+        chance = weights * ndtr(np.maximum(room / width[..., None], _FAINTEST))
+        return m.selected * np.log(chance.sum(axis=-1))
 
     def moments(self, p: SimpleNamespace) -> Moments:
         """For a few trials."""

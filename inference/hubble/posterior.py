@@ -50,16 +50,10 @@ class HubblePosterior:
     def __init__(self, members: Sequence[Member], settings: HubbleSettings) -> None:
         self.members, self.settings = members, settings
         arrays = Members.of(members, settings.omega_matter)
-        no_limit = replace(settings, limiting_magnitude=None, limiting_band=None)
-        self.model = SampleModel(arrays, no_limit)
-        peak, root = climb(self.model.log_density, _start(self.model))
-        self._unselected = self._best = self.model.values(self.model.from_polar(peak[None])[0])
-        if settings.limiting_magnitude:
-            self.model = SampleModel(arrays, settings, self._unselected)
-            peak, root = climb(self.model.log_density, _start(self.model))
-            self._best = self.model.values(self.model.from_polar(peak[None])[0])
+        self.model = SampleModel(arrays, settings)
+        self._peak, root = climb(self.model.log_density, _start(self.model))
         is_small = len(members) < 30  # its posterior is far from Gaussian, and cheap
-        shape = adapted(self.model.log_density, peak, root, 2048 if is_small else 512)
+        shape = adapted(self.model.log_density, self._peak, root, 2048 if is_small else 512)
         trials, own = proposed(*shape, 8192 if is_small else 2048)
         self._u, log_prior = self.model.from_polar(trials)
         self._each, wild = self.model.log_likelihoods(self._u)
@@ -186,7 +180,14 @@ class HubblePosterior:
 
     def selection_shift(self) -> float:
         """The fraction by which the most probable H₀ differs from that without a selection."""
-        return (self._best.h0 / self._unselected.h0).item() - 1
+        no_limit = replace(self.settings, limiting_magnitude=None, limiting_band=None)
+        plain = SampleModel(self.model.members, no_limit)
+        peak, _ = climb(plain.log_density, _start(plain))
+        selected, unselected = (
+            model.values(model.from_polar(trial[None])[0]).h0.item()
+            for model, trial in ((self.model, self._peak), (plain, peak))
+        )
+        return selected / unselected - 1
 
     def influences(self) -> list[Influence]:
         """Return one for each member, in their order."""

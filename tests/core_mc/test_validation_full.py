@@ -61,17 +61,21 @@ def test_the_sample_of_lines_costs_no_more_than_is_documented(recombining):
 
 
 def test_fast_path_agrees_with_the_plain_one(recombining):
+    """Pixels share the noise of the gas, so the scatter of the seeds sizes a band's error."""
     slowly = {name: getattr(PLAIN, name) for name in ("splitting", "walk", "synthesis")}
-    plain = model(RECOMBINING, 0.15, seed=1, **slowly)
-    error = np.sqrt(in_bands(plain.error**2) / 30 + in_bands(recombining.error) ** 2)
-    ours, theirs = in_bands(recombining.luminosity), in_bands(plain.luminosity)
+    plain = [model(RECOMBINING, 0.15, seed, **slowly) for seed in range(1, 7)]
+    each = np.array([in_bands(one.luminosity) for one in plain])
+    variance = np.mean([in_bands(one.error**2) for one in plain], axis=0)
+    variance *= np.mean(each.var(axis=0, ddof=1) / variance)
+    error = np.sqrt(variance / len(plain) + in_bands(recombining.error) ** 2)
+    ours, theirs = in_bands(recombining.luminosity), each.mean(axis=0)
     chi2 = np.mean(((ours - theirs) / error) ** 2)
     print(
         f"\nχ²/band {chi2:.2f} at {np.mean(error / ours):.1%}; ratio {np.mean(ours / theirs):.4f}"
     )
     print(((ours - theirs) / error).round(1), (ours / theirs - 1).round(3), sep="\n")
-    print(*(f"ξ_BVI {x.xi['BVI']:.3f} ± {x.xi_error['BVI']:.3f}" for x in (recombining, plain)))
-    assert chi2 < 1.8 < np.mean(((1.05 * ours - theirs) / error) ** 2)
+    print("ξ_BVI", *(f"{x.xi['BVI']:.3f}" for x in (recombining, *plain)))
+    assert chi2 < 1.8 < np.mean(((1.03 * ours - theirs) / error) ** 2)
 
 
 def test_a_deeper_boundary_leaves_xi_of_the_coolest_model():

@@ -23,10 +23,18 @@ BOTH_SIGMA, ALONE_SIGMA = 3.7, 7.0  # for a measurement: of Hα and the rest eac
 NARROW_SEARCH = 3500.0  # km/s
 # km/s: real narrow lines miss their host's redshift by this, as it rotates and calibrations err.
 HOST_ERROR = 150.0
+# km/s: from 700 on, the steps between pixels pass for narrow lines in up to a third of mocks.
+WIDEST_PIXEL = 500.0
+
+
+def _pixel(spectrum: Spectrum) -> float:
+    return C_KM_S * float(np.median(np.diff(np.log(spectrum.wavelength))))
 
 
 def _narrow(spectrum: Spectrum, redshift: float) -> np.ndarray:
     """Narrow features on GRID, in units of their own running scatter; 0 outside the spectrum."""
+    if _pixel(spectrum) > WIDEST_PIXEL:
+        return np.zeros(GRID.size)
     x = np.log(spectrum.wavelength * rest_frame_factor(spectrum, redshift))
     area = np.append(0.0, np.cumsum(np.diff(x) * (spectrum.flux[1:] + spectrum.flux[:-1]) / 2))
     flux = np.gradient(np.interp(GRID, x, area))
@@ -62,7 +70,7 @@ def host_shift(
         return None
     near = np.abs(shifts - shifts[np.argmax(score * clear)]) < 3 * STEP
     shift = np.average(shifts[near], weights=np.maximum(score[near], 0.0) ** 2)
-    pixel = C_KM_S * np.median([np.median(np.diff(np.log(x.wavelength))) for x in spectra])
+    pixel = np.median([x for x in map(_pixel, spectra) if x <= WIDEST_PIXEL])
     return float(shift), max(HOST_ERROR, float(pixel) / 2)
 
 

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 from usual_supernova import of_the_population
 
+import xiphot
 from inference.checks.host_lines import host_shift
 from inference.methods.classical import classical_distance
 from inference.methods.one_spectrum import fit_spectrum
@@ -126,3 +127,14 @@ def test_real_supernovae_keep_their_redshifts_and_their_mean_distance(shared):
     pulls, moves = np.transpose([pull_and_move(path) for path in paths])
     print(f"{np.sqrt(np.mean(pulls**2)):.2f} sigma rms; ln D moves by {moves.mean():+.3f}")
     assert np.sqrt(np.mean(pulls**2)) < 1.3 and abs(moves.mean()) < 0.03
+
+
+@pytest.mark.parametrize("pixel", [18.0, 25.0])
+def test_the_steps_between_wide_pixels_are_no_narrow_lines(pixel):
+    wavelength = np.arange(3800.0, 9000.0, pixel)
+    models = xiphot.emulate(
+        np.linspace(11000, 18000, 30), 2.5e-14, 10, np.linspace(3500, 9000, 30), 1
+    )
+    for luminosity in models.luminosity:
+        flux = np.interp(wavelength, 1.02 * models.wavelength, luminosity)
+        assert host_shift([Spectrum(wavelength, flux)], 0.02, 7500.0) is None

@@ -46,7 +46,8 @@ def by_blackjax(log_probability: Callable, name: str, ours: LeapAndJump, u: np.n
     import jax
 
     leaps = {"num_integration_steps": round(ours.duration / ours.stride)} if name == "hmc" else {}
-    metric = jax.numpy.asarray(ours.metric @ ours.metric.T)
+    idle = np.diag(~ours.metric.any(axis=1))  # our move draws these from their prior
+    metric = jax.numpy.asarray(ours.metric @ ours.metric.T + idle)
     kernel = getattr(blackjax, name)(log_probability, 0.8 * ours.stride, metric, **leaps)
     step, key = jax.jit(jax.vmap(kernel.step)), jax.random.key(0)
     state = jax.jit(jax.vmap(kernel.init))(u.astype(np.float32))

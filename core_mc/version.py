@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-CODE_VERSION = "0.3.0"
+CODE_VERSION = "0.4.0"
 
 # Raise one whenever a change moves its spectra: grids never mix physics versions.
 PHYSICS_VERSIONS = {"vogl19": 1, "xiphot": 4}

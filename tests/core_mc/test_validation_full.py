@@ -105,16 +105,18 @@ def test_a_deeper_boundary_leaves_xi_of_the_coolest_model():
 def test_a_recombining_model_has_settled_when_it_is_averaged():
     """Against the plain iteration, without momentum, carried on until it stands still.
 
-    One seed's v_ph scatters by 0.8%, so it takes 16 to bring the noise well below the bound.
+    Noise leaves a front too far out, by 2% with 8000 packets. So the plain iteration goes on with
+    as many as the walks of a model at the default noise have.
     """
     with one_blas_thread():
         plain = Atmosphere(BLANKETED, Settings.of("xiphot"), 0, Threads())
         plain.momentum, speeds = 0.0, []
         for count in range(70):
-            speeds.append(plain.iterate(8000, 0.7, settled=False, move=True).photosphere * C_KM_S)
+            walk = plain.iterate(8000 if count < 20 else 100_000, 0.7, settled=False, move=True)
+            speeds.append(walk.photosphere * C_KM_S)
             if count % 3 == 1:
                 plain.choose_lines()
-    ours = np.mean([model(BLANKETED, 0.03, seed).v_ph for seed in range(16)])
+    ours = np.mean([model(BLANKETED, 0.01, seed).v_ph for seed in range(3)])
     ours, early = (x / np.mean(speeds[40:]) - 1 for x in (ours, np.mean(speeds[11:19])))
     print(f"\nv_ph {ours:+.4f}; the plain iteration after as many walks {early:+.4f}")
     assert abs(ours) < 0.007 < 0.015 < early

@@ -5,7 +5,9 @@ python tests/support/release_record.py tests/releases/NAME
 
 import contextlib
 import json
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +17,12 @@ import xiphot
 from core_mc.grid.storage import write_manifest, write_models
 from inference.lessons import lessons_for, load_lessons, save_lessons
 from xiphot.readers import read_supernova
-from xiphot.sample.folder import SampleFolder
+from xiphot.sample.folder import SampleFolder, claim
 
 FIVE = (17000, 2.5e-14, 10, 7000, 1)
 SUPERNOVA = """format_version = 1
 name = "Stored"
-redshift = 0.01
+redshift = 0.0100
 photometry = "photometry.csv"
 
 [reddening]
@@ -71,6 +73,18 @@ def later_contents(folder):
     }
 
 
+def blind_contents(folder):
+    """Numbers from a blind sample, which is kept from the fourth release on, once it is lifted."""
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(shutil.copytree(folder, Path(scratch, "blind")))
+        (record,) = copy.glob("supernovae/*/fit.json")
+        with claim(copy, [json.loads(record.read_text())["key"]], False, blind=False) as sample:
+            (fit,) = sample.known().values()
+        distance = xiphot.load_result(record.parent).distance_mpc
+    covariance = np.loadtxt(folder / "covariance.txt")
+    return [*distance, fit.log_distance.sum(), fit.dust.ebv.sum(), fit.own_error, *covariance]
+
+
 def contents(folder):
     """Numbers from every stored file of a release, as today's code reads them."""
     import arviz
@@ -95,6 +109,8 @@ def contents(folder):
     }
     if (folder / "hubble").exists():
         values |= later_contents(folder)
+    if (folder / "blind").exists():
+        values["blind"] = blind_contents(folder / "blind")
     return {name: [float(number) for number in numbers] for name, numbers in values.items()}
 
 
@@ -130,7 +146,8 @@ def store(folder):
     (folder / "sample.csv").write_text("file,z_cmb\nsupernova.toml,0.011\n")
     with contextlib.chdir(folder):  # so that no file names the folder
         xiphot.distance("supernova.toml", walkers=16, max_steps=10, out="result")
-        xiphot.hubble("sample.csv", walkers=16, max_steps=10, workers=1, out="hubble")
+        xiphot.hubble("sample.csv", workers=1, out="hubble")
+        xiphot.hubble("sample.csv", workers=1, out="blind", blind=True)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from core_mc.spectrum.contributions import Origins
 from core_mc.spectrum.formal_integral import choose_rays, formal_integral, visible_lines
 from core_mc.spectrum.pixels import WAVELENGTH
 from core_mc.spectrum.sources import mean_intensity, measured_sources, per_volume, subtract_luck
-from core_mc.structure import Shells, place_edges, profile, remap, remap_positive
+from core_mc.structure import Shells, place_edges, profile, remap, remap_positive, shell_count
 from core_mc.transport import tables
 from core_mc.transport.expected import emission
 from core_mc.transport.importance import importance_map
@@ -75,7 +75,7 @@ class Atmosphere:
         self.data, self.profile = physics(settings), profile(parameters, settings)
         self.t_inner = self.profile.temperature
         inner, outer = self.profile.beta[[0, -1]]
-        count = settings.shells
+        count = self._all = shell_count(self.profile, settings.shells)
         if settings.spacing == "equidistant":
             edges = np.linspace(inner, outer, count + 1)
         else:
@@ -120,7 +120,7 @@ class Atmosphere:
 
     def refine(self) -> None:
         """Have all the shells after the next move. The lines must then be chosen anew."""
-        self._count = self.settings.shells
+        self._count = self._all
         self.momentum *= CALMER
 
     def calm(self) -> None:

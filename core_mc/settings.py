@@ -11,6 +11,7 @@ from core_mc.named_physics import PHYSICS
 from core_mc.structure_table import check_structure
 from core_mc.system.validation import Remedy, validated
 
+MOST_SHELLS = 1000
 PhysicsName = Annotated[
     str, Predicate(PHYSICS.__contains__), Remedy(f"Choose {' or '.join(PHYSICS)}.")
 ]
@@ -40,7 +41,7 @@ class Settings:
     composition: Literal["cno-equilibrium", "red-supergiant"] = "cno-equilibrium"
     filling_factor: Annotated[float, Interval(ge=0.01, le=1)] = 1.0
 
-    shells: Annotated[int, Interval(ge=8, le=1000)] = 48
+    shells: Annotated[int, Interval(ge=8, le=MOST_SHELLS)] = 48
     spacing: Literal["depth", "equidistant"] = "depth"
     inner_depth: Annotated[float, Interval(ge=2, le=200)] = 27.0
     coolest_boundary: Annotated[float, Interval(ge=0, le=30000)] = 0.0

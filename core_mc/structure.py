@@ -8,11 +8,13 @@ from core_mc.atomic.table import load_atomic_table
 from core_mc.constants import AMU, C_KM_S, C_LIGHT, DAY, M_HYDROGEN, SIGMA_THOMSON
 from core_mc.elements import ATOMIC_NUMBER
 from core_mc.parameters import NOMINAL_MU_ELECTRON, Parameters
-from core_mc.settings import Settings
+from core_mc.settings import MOST_SHELLS, Settings
 from core_mc.structure_table import MAX_BETA
 
 PHOTOSPHERE = 2 / 3
 NOMINAL_OPACITY = SIGMA_THOMSON / (NOMINAL_MU_ELECTRON * M_HYDROGEN)  # cm²/g, of ionised gas
+# The nominal depth and temperature (K) of a boundary just beyond that of our coolest power law.
+RESOLVED_DEPTH, RESOLVED_TEMPERATURE = 70.0, 11400.0
 # Mass fractions at Z = 1, by atomic number.
 COMPOSITIONS = {
     # Prantzos et al. 1986, as used by Dessart & Hillier 2005.
@@ -158,6 +160,17 @@ def profile(parameters: Parameters, settings: Settings) -> Profile:
     )
     by_depth = table is not None and settings.boundary == "depth"
     return _cut_at_depth(whole, settings) if by_depth else whole
+
+
+def shell_count(ejecta: Profile, asked: int) -> int:
+    """Return the number of shells, which grows in proportion to a depth beyond RESOLVED_DEPTH.
+
+    A thick shell of one temperature conducts too well, and drives a recombination front outwards.
+    Below a cool boundary's front, T⁴ ∝ τ limits the depth, however much neutral gas lies above.
+    """
+    hotter = (ejecta.temperature / RESOLVED_TEMPERATURE) ** 4
+    deeper = min(ejecta.nominal_depth()[1][0] / RESOLVED_DEPTH, hotter)
+    return min(round(asked * max(deeper, 1.0)), MOST_SHELLS)
 
 
 def place_edges(shells: Shells, n_electron: np.ndarray, count: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from core_mc.constants import C_KM_S
 from core_mc.errors import InputError
 from core_mc.parameters import REFERENCE
 from core_mc.settings import Settings
-from core_mc.structure import boundary_temperature, composition, place_edges, profile
+from core_mc.structure import boundary_temperature, composition, place_edges, profile, shell_count
 from xiphot.readers.ejecta.homologous import read_structure
 from xiphot.simulation import to_settings
 
@@ -107,6 +107,17 @@ def test_ionised_power_law_has_its_photosphere_and_boundary_where_asked():
         np.sum(abs(place_edges(shells, n, 48) / front - 1) < 0.02) for n in (electrons, recombined)
     ]
     assert near[1] > 3 * near[0]
+
+
+def test_only_a_boundary_deeper_than_any_in_the_grid_gets_more_shells():
+    def count(t_inner, **options):
+        parameters = replace(REFERENCE, t_inner=t_inner)
+        return shell_count(profile(parameters, Settings.of("xiphot", **options)), 48)
+
+    assert {count(t_inner) for t_inner in (5000.0, 9000.0, 12000.0, 28000.0)} == {48}
+    assert count(17000.0, inner_depth=140.0) == approx(96, abs=2)
+    assert count(9000.0, coolest_boundary=12500.0) == approx(72, abs=1)
+    assert count(9000.0, coolest_boundary=30000.0) == 1000
 
 
 def test_red_supergiant_keeps_the_suns_cno_and_scales_it():

@@ -30,7 +30,7 @@ from inference.likelihood.spectrum_errors import CALIBRATION_ORDERS
 from inference.methods.one_spectrum import fit_spectrum
 from inference.methods.tailored import tailored_distance
 from inference.mocks import MockPopulation
-from inference.observations import Reddening
+from inference.observations import Reddening, Supernova
 from inference.results import Result
 from inference.settings import FitSettings
 from surrogate.emulator import Emulator, load_emulator
@@ -109,16 +109,17 @@ def fit_mock_spectrum(
     return outcome(result, model.truth | {"ebv": host + milky_way})
 
 
-def simulated(emulator: Emulator, parameters: Parameters, folder: Path) -> Unseen:
-    """The Monte Carlo model of an atmosphere, with the emulator's physics; cached."""
+def simulated(emulator: Emulator, parameters: Parameters, folder: Path, **changes: Any) -> Unseen:
+    """The Monte Carlo model of an atmosphere, with the emulator's physics but for `changes`."""
     from core_mc.model_file import load_model, save_model
     from core_mc.settings import Settings
     from core_mc.simulate import simulate
 
-    recipe = json.dumps([asdict(parameters), emulator.settings, emulator.physics_version])
+    physics = emulator.settings | changes
+    recipe = json.dumps([asdict(parameters), physics, emulator.physics_version])
     path = folder / "models" / f"{hashlib.sha256(recipe.encode()).hexdigest()[:16]}.nc"
     if not path.exists():
-        settings = Settings.from_dict(emulator.settings, "the emulator's settings")
+        settings = Settings.from_dict(physics, "the emulator's settings")
         seed = int(path.stem[:6], 16)
         save_model(simulate(parameters, settings, noise=MODEL_NOISE, seed=seed), path)
     model = load_model(path)
@@ -153,19 +154,12 @@ def unseen_models(grid: Grid) -> list[Unseen]:
     ]
 
 
-def fit_mock_supernova(
-    emulator: Emulator, number: int, folder: Path, distort: bool = False
-) -> dict[str, Any]:
-    """Fit three spectra of the Monte Carlo code, and a light curve that the emulator fills in."""
-    random, drawn = np.random.default_rng([2, number]), member(emulator, number)
-    redshift = (0.003, 0.02, 0.05, 0.1)[number % 4]
+def observed(
+    number: int, drawn: Member, models: Any, distort: bool = False
+) -> tuple[Supernova, float, float]:
+    """Return a member whose atmospheres have the L_λ `models`, its distance and its host's dust."""
+    random, redshift = np.random.default_rng([2, number]), (0.003, 0.02, 0.05, 0.1)[number % 4]
     distance, host = 4300 * redshift * (1 + 0.8 * redshift), random.uniform(0.05, 0.3)
-    models = [
-        simulated(emulator, atmosphere, folder).luminosity
-        if i in WITH_SPECTRA
-        else np.exp(emulator.predict(atmosphere).log_luminosity)
-        for i, atmosphere in enumerate(drawn.atmospheres)
-    ]
     models = [distorted(x, number) if distort else x for x in models * drawn.enlarged[:, None] ** 2]
     supernova = mock_supernova(
         AGES, models, random, redshift=redshift, distance_mpc=distance, host=host
@@ -175,6 +169,21 @@ def fit_mock_supernova(
         spectra=tuple(supernova.spectra[i] for i in WITH_SPECTRA),
         reddening=replace(supernova.reddening, r_v=3.1),
     )
+    return supernova, distance, host
+
+
+def fit_mock_supernova(
+    emulator: Emulator, number: int, folder: Path, distort: bool = False
+) -> dict[str, Any]:
+    """Fit three spectra of the Monte Carlo code, and a light curve that the emulator fills in."""
+    drawn = member(emulator, number)
+    models = [
+        simulated(emulator, atmosphere, folder).luminosity
+        if i in WITH_SPECTRA
+        else np.exp(emulator.predict(atmosphere).log_luminosity)
+        for i, atmosphere in enumerate(drawn.atmospheres)
+    ]
+    supernova, distance, host = observed(number, drawn, models, distort)
     result = tailored_distance(supernova, emulator=emulator, settings=EXACT, seed=number)
     assert supernova.reddening is not None
     truth = {

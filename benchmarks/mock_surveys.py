@@ -45,10 +45,15 @@ class Survey(NamedTuple):
     sky: float = 1.0  # the share of the sky, as a cap about the pole
 
 
+def _comoving(z):
+    """The comoving distance in units of c/H₀, on a grid that starts at z = 0."""
+    return cumulative_trapezoid((0.3 * (1 + z) ** 3 + 0.7) ** -0.5, z, initial=0)
+
+
 def _found(random, survey):
     """Draw supernovae in a volume, and return those that are bright enough, as rows."""
     z = np.linspace(0, 0.06 * 10 ** (0.2 * (survey.limit - 17)), 2000)
-    comoving = cumulative_trapezoid((0.3 * (1 + z) ** 3 + 0.7) ** -0.5, z, initial=0)
+    comoving = _comoving(z)
     rows, size = [], 50_000
     while sum(map(len, rows)) < survey.count:
         depth = comoving[-1] * random.uniform(size=size) ** (1 / 3)
@@ -136,9 +141,7 @@ def surveyed_again(random, entries, truth, survey):
     that within which it did before.
     """
     z = np.linspace(0, 0.3, 3000)
-    comoving = (
-        C / survey.h0 * cumulative_trapezoid((0.3 * (1 + z) ** 3 + 0.7) ** -0.5, z, initial=0)
-    )
+    comoving = C / survey.h0 * _comoving(z)
     volume, far = cumulative_trapezoid(1 / (1 + z), comoving**3, initial=0), (1 + z) * comoving
     room = survey.limit - truth["peak_magnitude"]
     reach = np.asarray(truth["distance_mpc"] * np.exp(LN_D_PER_MAG * room))

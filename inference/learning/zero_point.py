@@ -12,7 +12,7 @@ from surrogate.emulator import SCALARS, Emulator
 AGES = np.geomspace(7.0, 35.0, 12)  # d
 BANDS = ("BV", "BVI", "VI")
 # In ln D. docs/inference.md gives the method behind each.
-SIMULATED_SHELLS, UNEVEN, CLUMPS = 0.035, 0.04, 0.043
+SIMULATED_SHELLS, UNEVEN, CLUMPS = 0.035, 0.043, 0.071
 # It lacks physics that is not in doubt: its metal lines only scatter, and most of its metals are in
 # LTE. Its models also have low densities (Vogl et al. 2019, Sect. 7), which tailored EPM fits.
 SUPERSEDED = "e96"

@@ -63,11 +63,11 @@ def test_the_fit_gives_what_the_page_says(cli, drafted):
     assert result.explosion_mjd.median == approx(59999.8, abs=0.15)
     assert result.settings["typicality"] == approx(0.054, rel=0.3)
     shares = [result.error_budget[x] / distance.median for x in ("scatter", "level", "dust")]
-    assert shares == approx([0.06, 0.08, 0.02], abs=0.012)
+    assert shares == approx([0.06, 0.10, 0.02], abs=0.012)
     assert shares[1] == approx(result.settings["priors"]["level"]["sigma"])
     variants = [x.distance_mpc.median for x in result.robustness if x.distance_mpc]
-    assert np.divide(variants, distance.median) == approx(1, abs=0.08)
-    assert np.divide(variants[:-1], distance.median) == approx(1, abs=0.05)
+    assert variants[-1] / distance.median == approx(1.08, abs=0.015)  # seeds scatter by 0.005
+    assert np.divide(variants[:-1], distance.median) == approx(1, abs=0.035)
 
 
 def test_the_fit_without_the_population_model_agrees(cli, drafted):

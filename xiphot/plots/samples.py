@@ -37,7 +37,7 @@ def hubble_diagram(result: HubbleResult) -> Figure:
     z = np.geomspace(redshifts.min() / 1.2, redshifts.max() * 1.2, 100)
     law = h0_times_distance(z, z, result.settings.omega_matter)
     top.fill_between(z, law / h0.high, law / h0.low, color=MODEL, alpha=0.25, linewidth=0)
-    title = "Hubble law (blind)" if result.blind else f"$H_0$ = {h0.median:.1f} km/s/Mpc"
+    title = f"$H_0$ = {result.h0.median:.1f} km/s/Mpc" if result.h0 else "Hubble law (blind)"
     top.plot(z, law / h0.median, color=MODEL, label=title, zorder=3)
     for entries, style in (*_by_trust(used), (nearby, {"color": FAINT, "label": "too near"})):
         if entries:
